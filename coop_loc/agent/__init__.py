@@ -1,0 +1,1 @@
+"""Steps to the agent's own pose."""

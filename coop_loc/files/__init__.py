@@ -1,0 +1,1 @@
+"""Team files, tables, bags, tracks and the report."""

@@ -1,0 +1,1 @@
+"""Steps, ranges and aiding to the state of the team."""

@@ -1,0 +1,47 @@
+"""Poses as (x, y, z, yaw), and the paper's step-wise dead reckoning on them."""
+
+import math
+
+import numpy as np
+
+from coop_loc.records import Array, Pose, Step
+
+
+def wrap(angle_rad: float) -> float:
+    return math.remainder(angle_rad, math.tau)
+
+
+def rotation(yaw_rad: float) -> Array:
+    """4 x 4: turns the x and y of a pose or a step, and leaves z and yaw."""
+    c, s = math.cos(yaw_rad), math.sin(yaw_rad)
+    return np.array([[c, -s, 0, 0], [s, c, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1.0]])
+
+
+def lever(offset_m: Array) -> Array:
+    """4 x 4 Jacobian of a pose carried along by `offset_m`: an error in yaw swings it sideways."""
+    jacobian = np.eye(4)
+    jacobian[0, 3], jacobian[1, 3] = -offset_m[1], offset_m[0]
+    return jacobian
+
+
+def compose(xyzyaw: Array, delta: Array) -> Array:
+    """The pose reached from `xyzyaw` by `delta`, which is in that pose's own frame."""
+    return xyzyaw + rotation(xyzyaw[3]) @ delta
+
+
+def between(start: Array, end: Array) -> Array:
+    """The delta for which `compose(start, delta)` is `end`."""
+    delta = rotation(-start[3]) @ (end - start)
+    delta[3] = wrap(delta[3])
+    return delta
+
+
+def dead_reckon(pose: Pose, step: Step) -> Pose:
+    """The pose and covariance after one more step (the paper's equations 8 and 9)."""
+    turn = rotation(pose.xyzyaw[3])
+    moved = turn @ step.delta
+    carry = lever(moved)
+    cov = carry @ pose.cov @ carry.T + turn @ step.cov @ turn.T
+    xyzyaw = pose.xyzyaw + moved
+    xyzyaw[3] = wrap(xyzyaw[3])
+    return Pose(pose.agent, pose.point, step.t_s, xyzyaw, cov)

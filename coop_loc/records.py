@@ -1,0 +1,174 @@
+"""The records that pass between the layers. SI units; times in seconds on the data's clock."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntFlag
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+PointId = tuple[str, str]
+"""(agent, point)"""
+
+
+class StepFlag(IntFlag):
+    """The values are those of StepDelta.msg."""
+
+    NONE = 0
+    GAP = 1
+    GYRO_CLIPPED = 2
+    ACCEL_CLIPPED = 4
+    NO_STANCE = 8
+    RESTARTED = 16
+    ALIGNMENT = 32
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Step:
+    """One point's motion since its previous step. StepDelta.msg describes each field."""
+
+    agent: str
+    point: str
+    t_s: float
+    delta: Array
+    """dx, dy, dz (m) in the level frame of the previous step, and dyaw (rad)."""
+    cov: Array
+    """4 x 4, of `delta`."""
+    seq: int = 0
+    source_id: int = 0
+    flags: StepFlag = StepFlag.NONE
+    duration_s: float = 0.0
+    stance_s: float = 0.0
+    held_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Range:
+    """The distance between two radios, each an agent's or an anchor's."""
+
+    t_s: float
+    from_id: str
+    to_id: str
+    range_m: float
+    variance_m2: float = 0.0
+    """0 where the radio gives none."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Fix:
+    """A measured position of an agent's radio in `map`."""
+
+    agent: str
+    t_s: float
+    position_m: Array
+    """x, y, z; z is NaN where height was not measured."""
+    cov: Array
+    """3 x 3; a variance of 0 means unknown."""
+
+
+@dataclass(frozen=True, slots=True)
+class Pressure:
+    """Air pressure at an agent's radio, or at the reference station where `agent` is empty."""
+
+    agent: str
+    t_s: float
+    pressure_pa: float
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ImuBlock:
+    """Consecutive samples of one IMU, as the source gave them."""
+
+    agent: str
+    point: str
+    samples: Array
+    """Rows of t, ax, ay, az, gx, gy, gz. t is NaN where the source has no time."""
+    stated_units: dict[str, str] = field(default_factory=dict)
+    """`accel_unit` and `gyro_unit`, where the source itself states them."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Odometry:
+    """A robot's pose in its driver's own odometry frame."""
+
+    agent: str
+    point: str
+    t_s: float
+    xyzyaw: Array
+    twist_variances: Array | None = None
+    """Of vx, vy, vz and the yaw rate, where the driver gives them."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Pose:
+    """Where a point is, or an agent's body where `point` is empty."""
+
+    agent: str
+    point: str
+    t_s: float
+    xyzyaw: Array
+    cov: Array
+    """4 x 4, of `xyzyaw`."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Track:
+    """The poses of one point in `map`, in order of time."""
+
+    t_s: Array
+    xyzyaw: Array
+    """n x 4"""
+    cov: Array
+    """n x 4 x 4"""
+
+    @staticmethod
+    def of(poses: Sequence[Pose]) -> Track:
+        return Track(
+            np.array([pose.t_s for pose in poses], dtype=float),
+            np.array([pose.xyzyaw for pose in poses]).reshape(-1, 4),
+            np.array([pose.cov for pose in poses]).reshape(-1, 4, 4),
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class RangeOutcome:
+    """What the fusion made of a range."""
+
+    t_s: float
+    from_id: str
+    to_id: str
+    residual_m: float
+    """Measured less predicted, after the radio's scale and offset."""
+    accepted: bool
+
+
+@dataclass(frozen=True, slots=True)
+class RadioCalibration:
+    """measured = scale * distance + offset_m"""
+
+    t_s: float
+    scale: float
+    offset_m: float
+    scale_std: float
+    offset_std_m: float
+
+
+Measurement = Step | Range | Fix | Pressure
+"""What the fusion takes."""
+Reading = ImuBlock | Odometry | Measurement
+"""What a source gives."""
+
+
+def fusion_order(record: Measurement) -> tuple[float, int, str, str, float]:
+    """The sort key of the fusion's input. It is the same live and offline, and so is the result."""
+    if isinstance(record, Step):
+        # Rounded, so that steps released together tie and keep their own order.
+        t_s = round(record.t_s + record.held_s, 4)
+        return t_s, 1, record.agent, record.point, record.seq
+    t_s = round(record.t_s, 4)
+    if isinstance(record, Range):
+        return t_s, 0, record.from_id, record.to_id, record.range_m
+    return t_s, 0, record.agent, "", float(isinstance(record, Fix))

@@ -1,0 +1,1 @@
+"""What a team file can say. Each setting is declared once, here."""

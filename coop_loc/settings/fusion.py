@@ -1,0 +1,34 @@
+"""Settings of the fusion and of what aids it."""
+
+from coop_loc.settings.base import Settings, setting
+from coop_loc.settings.sources import RangeSource, Source
+
+
+class Ranging(Settings):
+    """`ranging`: the team's radios."""
+
+    sources: list[RangeSource] = setting(
+        [RangeSource(source="/ranges")], "Topics and files that hold ranges."
+    )
+    noise: float = setting(0.3, "The radio's typical error.", "m", ge=0.001, le=100)
+
+
+class Separation(Settings):
+    """`separation`: how far apart an agent's two feet can be."""
+
+    horizontal: float = setting(1.5, "Horizontal limit.", "m", ge=0.1, le=100)
+
+
+class Datum(Settings):
+    """`datum`: where the origin of `map` is on the WGS 84 ellipsoid."""
+
+    latitude: float = setting(..., "Latitude.", "deg", ge=-90, le=90)
+    longitude: float = setting(..., "Longitude.", "deg", ge=-180, le=180)
+    altitude: float = setting(0.0, "Height above the ellipsoid.", "m", ge=-1e4, le=1e5)
+    yaw: float = setting(0.0, "Direction of the x axis, anticlockwise from east.", "rad")
+
+
+class PressureReference(Source):
+    """`pressure_reference`: a barometer that stays put."""
+
+    z: float = setting(0.0, "Its height in `map`.", "m", ge=-1e4, le=1e5)

@@ -1,0 +1,1 @@
+"""Simulated teams with their truth."""
