@@ -1,0 +1,48 @@
+"""The `coop-loc` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from coop_loc.errors import InputError
+
+COMMANDS = {
+    "run": "track a team, or one foot, from files or a bag; needs no ROS",
+    "live": "start the ROS 2 nodes",
+    "simulate": "write a simulated team's file, inputs and truth",
+    "check": "say what a team file, a table or a bag holds, and what to do about it",
+    "calibrate": "find an IMU's gyro lag from a level, closed walk",
+    "install-nodes": "add the ROS 2 nodes to this Python environment",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    # The matrices here are small: more BLAS threads only cost start-up time and CPU.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    parser = argparse.ArgumentParser(
+        prog="coop-loc", description="Track people and robots without GNSS."
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose)
+        if argv and argv[0] == name:  # the others' imports would only slow the start
+            module = import_module(f"coop_loc.cli.{name.replace('-', '_')}")
+            module.add_arguments(command)
+            command.set_defaults(main=module.main)
+    args = parser.parse_args(argv)
+    try:
+        return int(args.main(args))
+    except InputError as error:
+        print(f"coop-loc: {error}", file=sys.stderr)
+    except BrokenPipeError:  # as in `coop-loc check BAG | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"coop-loc: {place}{error.strerror or error}", file=sys.stderr)
+    except KeyboardInterrupt:
+        return 130
+    return 2
