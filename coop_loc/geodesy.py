@@ -1,0 +1,42 @@
+"""Fixes in latitude and longitude, as positions in `map`."""
+
+import math
+
+import numpy as np
+
+from coop_loc.errors import InputError
+from coop_loc.geometry import rotation
+from coop_loc.records import Array
+from coop_loc.settings.fusion import Datum
+
+
+def to_map(
+    latitude_deg: float,
+    longitude_deg: float,
+    altitude_m: float,
+    cov_enu: Array,
+    datum: Datum | None,
+) -> tuple[Array, Array]:
+    """The position and its covariance. z is NaN where the altitude is."""
+    from pymap3d import geodetic2enu  # few teams need it
+
+    if datum is None:
+        raise InputError(
+            "fixes in latitude and longitude need the team file's `datum`, such as "
+            f"datum: {{latitude: {latitude_deg:.7f}, longitude: {longitude_deg:.7f}, "
+            f"altitude: {np.nan_to_num(altitude_m):.1f}}}"
+        )
+    has_height = math.isfinite(altitude_m)
+    place = latitude_deg, longitude_deg, altitude_m if has_height else datum.altitude
+    enu = geodetic2enu(*place, datum.latitude, datum.longitude, datum.altitude)
+    map_from_enu = rotation(-datum.yaw)[:3, :3]
+    position_m = map_from_enu @ np.array(enu, dtype=float)
+    if not has_height:
+        position_m[2] = math.nan
+    return position_m, map_from_enu @ cov_enu @ map_from_enu.T
+
+
+def is_on_earth(latitude_deg: float, longitude_deg: float) -> bool:
+    """Receivers without a fix give NaN, or exactly 0, 0."""
+    inside = abs(latitude_deg) <= 90 and abs(longitude_deg) <= 360
+    return inside and (latitude_deg, longitude_deg) != (0, 0)

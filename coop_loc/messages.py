@@ -1,0 +1,277 @@
+"""Between ROS messages and records, without importing ROS.
+
+A message is any object with the right fields, so rclpy's and rosbags' serve alike. The `fill_*`
+functions write into a message that the caller made, and return it.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from coop_loc.errors import InputError
+from coop_loc.feeds import Feed, FeedKind
+from coop_loc.geodesy import is_on_earth, to_map
+from coop_loc.records import (
+    Array,
+    Fix,
+    ImuBlock,
+    Odometry,
+    Pose,
+    Pressure,
+    Range,
+    Reading,
+    Step,
+    StepFlag,
+)
+from coop_loc.settings.sources import RangeSource, SourceOptions
+
+IMU = "sensor_msgs/msg/Imu"
+ODOMETRY = "nav_msgs/msg/Odometry"
+STEP = "coop_loc/msg/StepDelta"
+RANGE = "coop_loc/msg/Range"
+PAIR_RANGE = "sensor_msgs/msg/Range"
+NAV_SAT_FIX = "sensor_msgs/msg/NavSatFix"
+POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+PRESSURE = "sensor_msgs/msg/FluidPressure"
+
+TYPES: dict[FeedKind, tuple[str, ...]] = {
+    "imu": (IMU,),
+    "odometry": (ODOMETRY,),
+    "steps": (STEP,),
+    "ranges": (RANGE, PAIR_RANGE),
+    "fix": (NAV_SAT_FIX, POSE),
+    "pressure": (PRESSURE,),
+}
+"""What the topic of each kind of source may carry."""
+
+_UPPER = np.triu_indices(4)
+_XYZYAW = np.ix_([0, 1, 2, 5], [0, 1, 2, 5])
+_KNOWN_FLAGS = sum(StepFlag)
+
+
+def seconds(stamp: Any) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def stamp_of(message: Any) -> float:
+    return seconds(message.header.stamp if hasattr(message, "header") else message.stamp)
+
+
+def source_time(stamp_s: float, received_s: float, options: SourceOptions) -> float:
+    """A message's time once its source's `stamp` and `clock_offset` are applied."""
+    return (received_s if options.stamp == "receive" else stamp_s) + options.clock_offset
+
+
+def to_reading(message: Any, feed: Feed, received_s: float) -> Reading | None:
+    """What a message on the feed's topic says; None if it holds no reading for that feed."""
+    t_s = source_time(stamp_of(message), received_s, feed.options)
+    match feed.kind:
+        case "imu":
+            return ImuBlock(feed.agent, feed.point, np.array([[t_s, *imu_values(message)]]))
+        case "odometry":
+            return _to_odometry(message, feed, t_s)
+        case "steps":
+            if message.agent not in ("", feed.agent) or message.point not in ("", feed.point):
+                return None
+            return replace(to_step(message), agent=feed.agent, point=feed.point, t_s=t_s)
+        case "ranges" if hasattr(message, "from_id"):
+            return Range(t_s, message.from_id, message.to_id, message.range, message.variance)
+        case "ranges":
+            return _to_pair_range(message, feed, t_s)
+        case "fix" if hasattr(message, "latitude"):
+            return _to_geodetic_fix(message, feed, t_s)
+        case "fix":
+            return _to_map_fix(message, feed, t_s)
+    return Pressure(feed.agent, t_s, float(message.fluid_pressure))
+
+
+def imu_values(message: Any) -> tuple[float, ...]:
+    """ax, ay, az, gx, gy, gz"""
+    for field in ("linear_acceleration", "angular_velocity"):
+        if getattr(message, f"{field}_covariance")[0] == -1:
+            raise InputError(f"the driver marks {field} as absent (its covariance starts with -1)")
+    return *_xyz(message.linear_acceleration), *_xyz(message.angular_velocity)
+
+
+def to_step(message: Any) -> Step:
+    cov = np.zeros((4, 4))
+    cov[_UPPER] = cov.T[_UPPER] = message.covariance
+    return Step(
+        message.agent,
+        message.point,
+        seconds(message.stamp),
+        np.array([*message.displacement, message.heading_change]),
+        cov,
+        seq=int(message.seq),
+        source_id=int(message.source_id),
+        flags=StepFlag(int(message.flags) & _KNOWN_FLAGS),
+        duration_s=float(message.duration),
+        stance_s=float(message.stance),
+        held_s=float(message.held),
+    )
+
+
+def to_xyzyaw(pose: Any) -> Array:
+    """Of a geometry_msgs/Pose, whose quaternion need not have unit length."""
+    q = pose.orientation
+    yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
+    return np.array([*_xyz(pose.position), yaw])
+
+
+def to_pose(message: Any, agent: str, point: str = "") -> Pose:
+    """Of a PoseWithCovarianceStamped or an Odometry."""
+    cov = np.array(message.pose.covariance, dtype=float).reshape(6, 6)[_XYZYAW]
+    return Pose(agent, point, stamp_of(message), to_xyzyaw(message.pose.pose), cov)
+
+
+def _xyz(vector: Any) -> tuple[float, float, float]:
+    return vector.x, vector.y, vector.z
+
+
+def _to_odometry(message: Any, feed: Feed, t_s: float) -> Odometry:
+    variances = np.array(message.twist.covariance, dtype=float)[[0, 7, 14, 35]]
+    given = variances.any() and (variances >= 0).all()
+    xyzyaw = to_xyzyaw(message.pose.pose)
+    return Odometry(feed.agent, feed.point, t_s, xyzyaw, variances if given else None)
+
+
+def _to_pair_range(message: Any, feed: Feed, t_s: float) -> Range | None:
+    pair = feed.options
+    if not isinstance(pair, RangeSource) or pair.from_id is None or pair.to_id is None:
+        raise InputError(
+            "sensor_msgs/Range does not name its radios; in ranging.sources write "
+            f"{{source: {feed.source}, from: NAME, to: NAME}}"
+        )
+    range_m = float(message.range)
+    has_limits = message.min_range < message.max_range  # radio drivers often leave both at 0
+    if not math.isfinite(range_m) or (
+        has_limits and not message.min_range <= range_m <= message.max_range
+    ):
+        return None
+    variance_m2 = float(getattr(message, "variance", 0.0))  # Humble and ROS 1 have none
+    return Range(t_s, pair.from_id, pair.to_id, range_m, variance_m2)
+
+
+def _to_geodetic_fix(message: Any, feed: Feed, t_s: float) -> Fix | None:
+    if message.status.status < 0 or not is_on_earth(message.latitude, message.longitude):
+        return None
+    cov_enu = np.zeros((3, 3))
+    if message.position_covariance_type:
+        cov_enu.flat = message.position_covariance
+    place = message.latitude, message.longitude, message.altitude
+    return Fix(feed.agent, t_s, *to_map(*place, cov_enu, feed.datum))
+
+
+def _to_map_fix(message: Any, feed: Feed, t_s: float) -> Fix:
+    pose = to_pose(message, feed.agent)
+    position_m = pose.xyzyaw[:3]
+    if position_m[2] == 0 and pose.cov[2, 2] == 0:  # a planar localizer leaves both unset
+        position_m[2] = math.nan
+    return Fix(feed.agent, t_s, position_m, pose.cov[:3, :3])
+
+
+def fill_stamp(stamp: Any, t_s: float) -> Any:
+    whole = math.floor(t_s)
+    carry, stamp.nanosec = divmod(round((t_s - whole) * 1e9), 10**9)
+    stamp.sec = whole + carry
+    return stamp
+
+
+def fill_header(header: Any, t_s: float, frame: str) -> Any:
+    fill_stamp(header.stamp, t_s)
+    header.frame_id = frame
+    return header
+
+
+def fill_xyz(vector: Any, values: Any) -> Any:
+    """A Point or a Vector3, from the first three values."""
+    vector.x, vector.y, vector.z = float(values[0]), float(values[1]), float(values[2])
+    return vector
+
+
+def fill_yaw(quaternion: Any, yaw_rad: float) -> Any:
+    quaternion.x = quaternion.y = 0.0
+    quaternion.z, quaternion.w = math.sin(yaw_rad / 2), math.cos(yaw_rad / 2)
+    return quaternion
+
+
+def fill_xyzyaw(pose: Any, xyzyaw: Array) -> Any:
+    """A geometry_msgs/Pose."""
+    fill_xyz(pose.position, xyzyaw)
+    fill_yaw(pose.orientation, xyzyaw[3])
+    return pose
+
+
+def fill_transform(message: Any, t_s: float, parent: str, child: str, xyzyaw: Array) -> Any:
+    """A TransformStamped."""
+    fill_header(message.header, t_s, parent)
+    message.child_frame_id = child
+    fill_xyz(message.transform.translation, xyzyaw)
+    fill_yaw(message.transform.rotation, xyzyaw[3])
+    return message
+
+
+def fill_pose(message: Any, pose: Pose, frame: str) -> Any:
+    """A PoseWithCovarianceStamped, or the header and pose of an Odometry."""
+    fill_header(message.header, pose.t_s, frame)
+    fill_xyzyaw(message.pose.pose, pose.xyzyaw)
+    cov = np.zeros((6, 6))
+    cov[_XYZYAW] = pose.cov
+    message.pose.covariance = cov.ravel()
+    return message
+
+
+def fill_step(message: Any, step: Step) -> Any:
+    fill_stamp(message.stamp, step.t_s)
+    message.agent, message.point = step.agent, step.point
+    message.source_id, message.seq = int(step.source_id), int(step.seq)
+    message.displacement = np.array(step.delta[:3], dtype=float)
+    message.heading_change = float(step.delta[3])
+    message.covariance = np.array(step.cov[_UPPER], dtype=float)
+    message.flags = int(step.flags)
+    message.duration, message.stance = float(step.duration_s), float(step.stance_s)
+    message.held = float(step.held_s)
+    return message
+
+
+def fill_range(message: Any, measured: Range) -> Any:
+    """A coop_loc/Range."""
+    fill_stamp(message.stamp, measured.t_s)
+    message.from_id, message.to_id = measured.from_id, measured.to_id
+    message.range, message.variance = float(measured.range_m), float(measured.variance_m2)
+    return message
+
+
+def fill_imu(message: Any, sample: Array, frame: str = "") -> Any:
+    """From one row of t, ax, ay, az, gx, gy, gz."""
+    fill_header(message.header, sample[0], frame)
+    message.orientation_covariance[0] = -1.0
+    fill_xyz(message.linear_acceleration, sample[1:4])
+    fill_xyz(message.angular_velocity, sample[4:7])
+    return message
+
+
+def fill_odometry(message: Any, odometry: Odometry, frame: str = "odom") -> Any:
+    fill_header(message.header, odometry.t_s, frame)
+    fill_xyzyaw(message.pose.pose, odometry.xyzyaw)
+    cov = np.zeros(36)
+    if odometry.twist_variances is not None:
+        cov[[0, 7, 14, 35]] = odometry.twist_variances
+    message.twist.covariance = cov
+    return message
+
+
+def fill_fix(message: Any, fix: Fix, frame: str = "map") -> Any:
+    """A PoseWithCovarianceStamped."""
+    xyzyaw, cov = np.append(fix.position_m, 0.0), np.pad(fix.cov, (0, 1))
+    if math.isnan(xyzyaw[2]):
+        xyzyaw[2] = cov[2, :] = cov[:, 2] = 0.0
+    return fill_pose(message, Pose(fix.agent, "", fix.t_s, xyzyaw, cov), frame)
+
+
+def fill_pressure(message: Any, pressure: Pressure) -> Any:
+    fill_stamp(message.header.stamp, pressure.t_s)
+    message.fluid_pressure = float(pressure.pressure_pa)
+    return message
