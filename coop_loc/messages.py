@@ -25,7 +25,7 @@ from coop_loc.records import (
     Step,
     StepFlag,
 )
-from coop_loc.settings.sources import RangeSource, SourceOptions
+from coop_loc.settings.sources import METRES_PER_UNIT, RangeSource, SourceOptions
 
 IMU = "sensor_msgs/msg/Imu"
 ODOMETRY = "nav_msgs/msg/Odometry"
@@ -76,10 +76,8 @@ def to_reading(message: Any, feed: Feed, received_s: float) -> Reading | None:
             if message.agent not in ("", feed.agent) or message.point not in ("", feed.point):
                 return None
             return replace(to_step(message), agent=feed.agent, point=feed.point, t_s=t_s)
-        case "ranges" if hasattr(message, "from_id"):
-            return Range(t_s, message.from_id, message.to_id, message.range, message.variance)
         case "ranges":
-            return _to_pair_range(message, feed, t_s)
+            return _to_range(message, feed, t_s)
         case "fix" if hasattr(message, "latitude"):
             return _to_geodetic_fix(message, feed, t_s)
         case "fix":
@@ -137,21 +135,25 @@ def _to_odometry(message: Any, feed: Feed, t_s: float) -> Odometry:
     return Odometry(feed.agent, feed.point, t_s, xyzyaw, variances if given else None)
 
 
-def _to_pair_range(message: Any, feed: Feed, t_s: float) -> Range | None:
-    pair = feed.options
-    if not isinstance(pair, RangeSource) or pair.from_id is None or pair.to_id is None:
+def _to_range(message: Any, feed: Feed, t_s: float) -> Range | None:
+    source = feed.options
+    assert isinstance(source, RangeSource)
+    if hasattr(message, "from_id"):
+        from_id, to_id = source.from_id or message.from_id, source.to_id or message.to_id
+    elif source.from_id and source.to_id:
+        from_id, to_id = source.from_id, source.to_id
+        has_limits = message.min_range < message.max_range  # radio drivers often leave both at 0
+        is_outside = has_limits and not message.min_range <= message.range <= message.max_range
+        if is_outside or not math.isfinite(message.range):
+            return None
+    else:
         raise InputError(
             "sensor_msgs/Range does not name its radios; in ranging.sources write "
             f"{{source: {feed.source}, from: NAME, to: NAME}}"
         )
-    range_m = float(message.range)
-    has_limits = message.min_range < message.max_range  # radio drivers often leave both at 0
-    if not math.isfinite(range_m) or (
-        has_limits and not message.min_range <= range_m <= message.max_range
-    ):
-        return None
-    variance_m2 = float(getattr(message, "variance", 0.0))  # Humble and ROS 1 have none
-    return Range(t_s, pair.from_id, pair.to_id, range_m, variance_m2)
+    variance = getattr(message, "variance", 0.0)  # Humble's sensor_msgs/Range has none
+    metres = METRES_PER_UNIT[source.range_unit]
+    return Range(t_s, from_id, to_id, metres * message.range, metres**2 * variance)
 
 
 def _to_geodetic_fix(message: Any, feed: Feed, t_s: float) -> Fix | None:

@@ -1,7 +1,48 @@
 """What agents, points and anchors may be called."""
 
-MAX_AGENTS = 1000
+import re
+import unicodedata
+from typing import Annotated
 
-AgentName = str
-PointName = str
-AnchorName = str
+from pydantic import AfterValidator
+
+MAX_AGENTS = 1000
+MAX_NAME_LENGTH = 64
+FUSION = "fusion"
+"""What `live --only` and the ROS graph call the fusion node."""
+
+
+def ros_name(name: str) -> str:
+    """An agent's or a point's name in topics, frames and nodes, where no digit may come first."""
+    return f"n{name}" if name[:1].isdigit() else name
+
+
+def _label(name: str) -> str:
+    if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable() or name != name.strip():
+        raise ValueError(
+            f"a name needs 1 to {MAX_NAME_LENGTH} printable characters, and no space at its ends"
+        )
+    return name
+
+
+def _graph_name(name: str) -> str:
+    """These names become topics and files, which also keeps every file inside its folder."""
+    if not re.fullmatch(r"[A-Za-z0-9]+(_[A-Za-z0-9]+)*", _label(name)):
+        plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+        proposal = "_".join(re.findall(r"[A-Za-z0-9]+", plain))
+        raise ValueError(
+            f"{name!r} cannot be part of a ROS name: use ASCII letters and digits, with single "
+            "underscores between them" + (f", such as {proposal}" if proposal else "")
+        )
+    return name
+
+
+def _agent_name(name: str) -> str:
+    if name == FUSION:
+        raise ValueError(f"{FUSION!r} is the fusion node's name, in topics and in --only")
+    return _graph_name(name)
+
+
+AgentName = Annotated[str, AfterValidator(_agent_name)]
+PointName = Annotated[str, AfterValidator(_graph_name)]
+AnchorName = Annotated[str, AfterValidator(_label)]
