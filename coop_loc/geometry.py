@@ -1,6 +1,7 @@
 """Poses as (x, y, z, yaw), and the paper's step-wise dead reckoning on them."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -45,3 +46,23 @@ def dead_reckon(pose: Pose, step: Step) -> Pose:
     xyzyaw = pose.xyzyaw + moved
     xyzyaw[3] = wrap(xyzyaw[3])
     return Pose(pose.agent, pose.point, step.t_s, xyzyaw, cov)
+
+
+SILENT_S = 3.0
+"""A foot this far behind the other one no longer speaks for the body."""
+
+
+def body_pose(points: Sequence[Pose]) -> Pose:
+    """The body between an agent's points, whose errors are taken to be fully shared."""
+    latest = max(points, key=lambda pose: pose.t_s)
+    heard = [pose for pose in points if latest.t_s - pose.t_s < SILENT_S]
+    xyzyaw = midway([pose.xyzyaw for pose in heard])
+    cov = np.mean([pose.cov for pose in heard], axis=0)
+    return Pose(latest.agent, "", latest.t_s, xyzyaw, cov)
+
+
+def midway(poses: Sequence[Array]) -> Array:
+    """Halfway between one or two poses, the short way round."""
+    middle = (poses[0] + poses[-1]) / 2
+    middle[3] = wrap(poses[0][3] + wrap(poses[-1][3] - poses[0][3]) / 2)
+    return middle

@@ -1,5 +1,7 @@
 """Settings of the fusion and of what aids it."""
 
+from typing import Literal
+
 from coop_loc.settings.base import Settings, setting
 from coop_loc.settings.sources import RangeSource, Source
 
@@ -11,12 +13,23 @@ class Ranging(Settings):
         [RangeSource(source="/ranges")], "Topics and files that hold ranges."
     )
     noise: float = setting(0.3, "The radio's typical error.", "m", ge=0.001, le=100)
+    calibrate: bool = setting(True, "Learn the radios' scale and offsets while running.")
+    likelihood: Literal["uniform_cauchy", "cauchy", "gaussian"] = setting(
+        "uniform_cauchy", "With `method: paper`, the shape of a range's error, of scale `noise`."
+    )
+    bound: float = setting(
+        2.0, "With `method: paper`, half the width of the uniform part.", "m", gt=0, le=100
+    )
 
 
 class Separation(Settings):
     """`separation`: how far apart an agent's two feet can be."""
 
     horizontal: float = setting(1.5, "Horizontal limit.", "m", ge=0.1, le=100)
+    vertical: float = setting(0.5, "Vertical limit.", "m", ge=0.01, le=100)
+    speed: float = setting(
+        1.5, "How fast the limit widens with the time between the feet's steps.", "m/s", ge=0, le=50
+    )
 
 
 class Datum(Settings):

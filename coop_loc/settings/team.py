@@ -65,6 +65,9 @@ class Agent(AgentLiveSettings):
     radio: Position | None = setting(
         None, "The radio's offset from the body: forward, left, up.", "m"
     )
+    learn_drift: bool = setting(
+        True, "Learn a robot's odometry scale and heading drift once it has ranges or fixes."
+    )
     fix: Source | None = setting(None, "Topic or file of position fixes.")
     pressure: Source | None = setting(None, "Topic or file of air pressure.")
 

@@ -1,0 +1,99 @@
+"""Turn a foot's steps so that x is the way it walks, however its IMU is mounted."""
+
+import cmath
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from coop_loc.geometry import compose, rotation, wrap
+from coop_loc.records import Step, StepFlag
+
+STILL_M = 0.05
+STRIDE_M = 0.25
+CHORD_M = 3.0
+"""Both feet measure their direction over the same stretch of floor, and so agree."""
+MAX_STRIDES = 4
+MAX_HOLD_S = 8.0
+
+
+class Alignment:
+    """Holds the first strides back until their direction is known; later steps pass at once."""
+
+    def __init__(self) -> None:
+        self._source_id: int | None = None
+        self._forward_rad: float | None = None
+        self._held: list[Step] = []
+        self._turned_rad = 0.0
+
+    def add(self, step: Step) -> list[Step]:
+        released: list[Step] = []
+        if self._source_id is not None and step.source_id != self._source_id:
+            # A restarted foot picks its axes anew.
+            released = self.finish()
+            self._forward_rad, self._turned_rad = None, 0.0
+            step = replace(step, flags=step.flags | StepFlag.RESTARTED)
+        self._source_id = step.source_id
+
+        if self._forward_rad is not None:
+            return [_turned(step, self._forward_rad)]
+        if not self._held and _length_m(step) < STILL_M:
+            return [*released, self._undirected(step)]
+        self._held.append(step)
+        strides = sum(_length_m(held) > STRIDE_M for held in self._held)
+        waited_s = step.t_s - self._held[0].t_s
+        if abs(self._path()[-1]) >= CHORD_M or strides >= MAX_STRIDES or waited_s > MAX_HOLD_S:
+            released += self.finish()
+        return released
+
+    def finish(self) -> list[Step]:
+        """Release what is held, aligned as well as it can be."""
+        held, path = self._held, self._path()
+        self._held = []
+        if abs(_chord(path)) > STRIDE_M:
+            # Half of a stride's turn is made on the way, on average.
+            forward = sum(complex(*s.delta[:2]) * cmath.exp(-0.5j * s.delta[3]) for s in held)
+            self._forward_rad = cmath.phase(forward)
+            turn_rad = wrap(self._forward_rad - cmath.phase(_chord(path)) - self._turned_rad)
+            steps = [_turn_only(held[0], turn_rad), *(_turned(s, self._forward_rad) for s in held)]
+        else:
+            steps = [self._undirected(step) for step in held]
+        return [replace(step, held_s=held[-1].t_s - step.t_s) for step in steps]
+
+    def _undirected(self, step: Step) -> Step:
+        """A fidget before any stride: its length is known, its direction is not."""
+        self._turned_rad += step.delta[3]
+        variance_m2 = (_length_m(step) ** 2 + step.cov[0, 0] + step.cov[1, 1]) / 2
+        cov = np.diag([variance_m2, variance_m2, step.cov[2, 2], step.cov[3, 3]])
+        return replace(step, delta=step.delta * [0, 0, 1, 1], cov=cov)
+
+    def _path(self) -> list[complex]:
+        pose, path = np.zeros(4), [0j]
+        for step in self._held:
+            pose = compose(pose, step.delta)
+            path.append(complex(pose[0], pose[1]))
+        return path
+
+
+def _length_m(step: Step) -> float:
+    return math.hypot(step.delta[0], step.delta[1])
+
+
+def _chord(path: list[complex]) -> complex:
+    """Where the path leaves a circle of CHORD_M round its start, or else its farthest point."""
+    if abs(path[-1]) < CHORD_M:
+        return max(path, key=abs)
+    inside, outside = path[-2:]
+    return inside + (outside - inside) * (CHORD_M - abs(inside)) / (abs(outside) - abs(inside))
+
+
+def _turned(step: Step, forward_rad: float) -> Step:
+    turn = rotation(-forward_rad)
+    return replace(step, delta=turn @ step.delta, cov=turn @ step.cov @ turn.T)
+
+
+def _turn_only(first: Step, turn_rad: float) -> Step:
+    delta = np.array([0.0, 0.0, 0.0, turn_rad])
+    return replace(
+        first, delta=delta, cov=np.zeros((4, 4)), flags=StepFlag.ALIGNMENT, duration_s=0.0
+    )

@@ -1,0 +1,78 @@
+"""Bridge time that no step covers: a restart, lost steps, or a foot that fell silent."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coop_loc.fusion.joint import Joint
+from coop_loc.fusion.members import Member, PointState
+from coop_loc.fusion.trail import TYPICAL_STEP_S, Knot
+from coop_loc.geometry import SILENT_S, between
+from coop_loc.records import Array, Step, StepFlag
+
+TOLERANCE_S = 0.1
+# What an agent may do unseen, as standard deviations.
+SPEED_M_S, CLIMB_M_S, TURN_RAD_S = 1.0, 0.15, 0.3
+MAX_UNSEEN_S, MAX_TURN_RAD = 300.0, 1.8
+REJOIN_COV = np.diag([0.6**2, 0.6**2, 0.15**2, 0.3**2])
+LEFT_BEHIND_M = 3.0
+
+
+def advance(joint: Joint, member: Member, point: PointState, step: Step) -> Step:
+    """Move the point by a step and by whatever was missed before it. Returns the step as taken."""
+    other = next((other for other in member.points if other is not point), None)
+    beside = _knot_near(other, step.t_s) if other else None
+    gap_s = _unseen_s(point, step)
+    if other and beside and (gap_s > TYPICAL_STEP_S or _left_behind(point, other, beside, step)):
+        step = _rejoin(joint, point, other, beside, step)
+    else:
+        if gap_s:
+            step = replace(step, cov=step.cov + unseen_cov(gap_s))
+        joint.step(member, point, step)
+    point.t_s, point.source_id = max(step.t_s, point.t_s), step.source_id
+    return step
+
+
+def unseen_cov(gap_s: float) -> Array:
+    gap_s = min(gap_s, MAX_UNSEEN_S)
+    turn_rad = min(TURN_RAD_S * gap_s, MAX_TURN_RAD)
+    return np.diag(np.square([SPEED_M_S * gap_s, SPEED_M_S * gap_s, CLIMB_M_S * gap_s, turn_rad]))
+
+
+def _unseen_s(point: PointState, step: Step) -> float:
+    """For how long before this step the point may have moved without a step saying so."""
+    if not point.trail.head.steps:
+        return 0.0
+    missing_s = step.t_s - point.t_s - (step.duration_s or TYPICAL_STEP_S)
+    if step.flags & StepFlag.RESTARTED or step.source_id != point.source_id:
+        return max(missing_s, TOLERANCE_S)
+    return missing_s if step.duration_s and missing_s > TOLERANCE_S else 0.0
+
+
+def _knot_near(point: PointState, t_s: float) -> Knot | None:
+    head = point.trail.head
+    if t_s < head.t_s:
+        return point.trail.at(t_s)
+    return head if t_s - head.t_s < SILENT_S / 2 else None
+
+
+def _left_behind(point: PointState, other: PointState, beside: Knot, step: Step) -> bool:
+    """After a silence, whether the other foot has walked well beyond what this step covers."""
+    if step.t_s - point.t_s < SILENT_S or (step.duration_s and point.trail.head.steps):
+        return False
+    then = other.trail.at(point.t_s)
+    walked_m = beside.path_m - (then.path_m if then else 0.0)
+    return walked_m > 2 * float(np.linalg.norm(step.delta[:3])) + LEFT_BEHIND_M
+
+
+def _rejoin(joint: Joint, point: PointState, other: PointState, beside: Knot, step: Step) -> Step:
+    """The other foot carried the agent, so this one starts again from beside it."""
+    xyzyaw = joint.pose_then(other, beside)
+    jump = between(joint.mean[point.states], xyzyaw)
+    joint.gaussian.transform(point.states, other.states, joint.carry(other, xyzyaw), REJOIN_COV)
+    xyzyaw[3] = joint.mean[point.first + 3] + jump[3]
+    joint.put(point, xyzyaw)
+    step = replace(step, delta=jump, cov=unseen_cov(max(step.t_s - point.t_s, SILENT_S)))
+    point.trail.extend(step, jump.tolist(), step.cov)
+    point.aligned = True
+    return step

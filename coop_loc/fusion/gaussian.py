@@ -1,0 +1,131 @@
+"""A large Gaussian under many small changes."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.blas import dgemm
+
+from coop_loc.compiled import compiled
+from coop_loc.records import Array
+
+Indices = NDArray[np.int64]
+
+
+def indices(values: Sequence[int]) -> Indices:
+    return np.array(values, dtype=np.int64)
+
+
+class Gaussian:
+    """A mean and a full covariance.
+
+    Each update takes a rank-one term off the covariance. Doing that at once is bound by memory
+    traffic, so the terms are queued and taken off in one matrix product:
+    covariance = settled - queue' diag(signs) queue. The result is the same.
+    """
+
+    def __init__(self, mean: Array, cov: Array) -> None:
+        self.mean = np.array(mean, dtype=float)
+        self._settled = np.array(cov, dtype=float, order="C")
+        depth = min(max(len(mean) // 24, 6), 96)
+        self._queue = np.zeros((depth, len(mean)))
+        self._signs = np.zeros(depth)
+        self._queued = 0
+
+    def cov(self) -> Array:
+        self._settle()
+        return (self._settled + self._settled.T) / 2
+
+    def block(self, states: Indices) -> Array:
+        """The covariance of a few states."""
+        return _block(self._settled, self._queue, self._signs, self._queued, states)
+
+    def project(self, states: Indices, row: Array) -> tuple[Array, float]:
+        """For z = row . x[states]: its covariance with every state, and its variance."""
+        return _project(self._settled, self._queue, self._signs, self._queued, states, row)
+
+    def update(self, cross: Array, slope: float, curvature: float) -> None:
+        """Condition on evidence about a projection z, whose covariance with the states is `cross`.
+
+        `slope` and `curvature` are the first and the negated second derivative of the evidence's
+        log density with respect to z's prior mean. A Kalman update has e / S and 1 / S.
+        """
+        _update(self.mean, self._queue[self._queued], cross, slope, math.sqrt(abs(curvature)))
+        self._signs[self._queued] = math.copysign(1.0, curvature)
+        self._queued += 1
+        if self._queued == len(self._signs):
+            self._settle()
+
+    def transform(self, targets: Indices, sources: Indices, jacobian: Array, noise: Array) -> None:
+        """Make the errors of `targets` jacobian . error[sources] + noise. The mean stays."""
+        _transform(self._settled, self._queue, self._queued, targets, sources, jacobian, noise)
+
+    def fade(self, state: int, kept: float, variance: float) -> None:
+        """Shrink one state toward zero by the factor `kept`, and add `variance` to it."""
+        self.mean[state] *= kept
+        _fade(self._settled, self._queue, state, kept, variance)
+
+    def _settle(self) -> None:
+        if self._queued:
+            terms = self._queue[: self._queued]
+            signed = terms * self._signs[: self._queued, None]
+            # Transposed views are in Fortran order, which lets BLAS work in place.
+            dgemm(-1.0, terms.T, signed.T, 1.0, self._settled.T, trans_b=True, overwrite_c=True)
+            self._queued = 0
+
+
+@compiled
+def _block(settled: Array, queue: Array, signs: Array, queued: int, states: Indices) -> Array:
+    block = np.empty((len(states), len(states)))
+    for i in range(len(states)):
+        for j in range(i + 1):
+            a, b = states[i], states[j]
+            pending = np.sum(queue[:queued, a] * signs[:queued] * queue[:queued, b])
+            block[i, j] = block[j, i] = settled[a, b] - pending
+    return block
+
+
+@compiled
+def _project(
+    settled: Array, queue: Array, signs: Array, queued: int, states: Indices, row: Array
+) -> tuple[Array, float]:
+    cross = row @ settled[states]
+    if queued:
+        terms = queue[:queued]
+        cross -= (signs[:queued] * (np.ascontiguousarray(terms[:, states]) @ row)) @ terms
+    return cross, max(float(cross[states] @ row), 0.0)
+
+
+@compiled
+def _update(mean: Array, term: Array, cross: Array, slope: float, weight: float) -> None:
+    mean += slope * cross
+    term[:] = weight * cross
+
+
+@compiled
+def _transform(
+    settled: Array,
+    queue: Array,
+    queued: int,
+    targets: Indices,
+    sources: Indices,
+    jacobian: Array,
+    noise: Array,
+) -> None:
+    rows = jacobian @ settled[sources]
+    corner = np.ascontiguousarray(rows[:, sources]) @ jacobian.T + noise
+    rows[:, targets] = (corner + corner.T) / 2
+    settled[targets] = rows
+    settled[:, targets] = rows.T
+    if queued:
+        terms = queue[:queued]
+        terms[:, targets] = np.ascontiguousarray(terms[:, sources]) @ jacobian.T
+
+
+@compiled
+def _fade(settled: Array, queue: Array, state: int, kept: float, variance: float) -> None:
+    settled[state] *= kept
+    settled[state, state] = kept * settled[state, state] + variance
+    settled[:, state] = settled[state]
+    queue[:, state] *= kept

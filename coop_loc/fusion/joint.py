@@ -1,0 +1,198 @@
+"""The joint state of all points, and how steps move it.
+
+A point's position error is counted about its pivot: error = shift + yaw error x (p - pivot).
+Steps move the pivot along with the point; corrections leave it. A turn of the whole team is then
+the same direction in the covariance before and after any correction, so nothing measured within
+the team can seem to reveal it. docs/method.md has the derivation.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coop_loc.fusion.gaussian import Gaussian, indices
+from coop_loc.fusion.members import Layout, Member, PointState, Radio, Standing
+from coop_loc.fusion.trail import Knot
+from coop_loc.geometry import between, compose, lever, midway, rotation, wrap
+from coop_loc.records import Array, Pose, Step
+from coop_loc.settings.team import Start
+
+DRIFT_STDS = np.array([0.03, 0.03, 0.01, 0.003])
+"""A robot's odometry errors before anything is known, in the order of DRIFT_NAMES."""
+DRIFT_MEMORY_S = 3000.0
+FEET_APART_STD_M = 0.1
+FEET_ASKEW_STD_RAD = 0.06
+"""How well two IMUs' first strides agree on the direction."""
+
+Sighting = list[tuple[PointState, Knot]]
+"""Where an agent's points were on their trails at one moment; empty for a fixed radio."""
+
+
+class Place(NamedTuple):
+    """A radio's position at some moment, as a function of the present state."""
+
+    x_m: float
+    y_m: float
+    z_m: float
+    variance_m2: float
+    """Of the path between then and now."""
+    arms: list[tuple[int, float, float]]
+    """For each point behind it: its first index, and x and y from its pivot to the radio."""
+    height: int | None
+
+    def gradient(self, ux: float, uy: float, uz: float) -> tuple[list[int], list[float]]:
+        """The states on which the position along (ux, uy, uz) depends, and the derivatives."""
+        states: list[int] = []
+        row: list[float] = []
+        for i, arm_x, arm_y in self.arms:
+            w = 1 / len(self.arms)
+            states += i, i + 1, i + 2, i + 3
+            row += w * ux, w * uy, w * uz, w * (uy * arm_x - ux * arm_y)
+        if self.height is not None:
+            states.append(self.height)
+            row.append(uz)
+        return states, row
+
+
+class Joint:
+    def __init__(self, layout: Layout, invariant: bool) -> None:
+        self.layout = layout
+        self.gaussian = Gaussian(np.array(layout.means), np.diag(np.square(layout.stds)))
+        self.mean = self.gaussian.mean
+        self._invariant = invariant
+
+    def pivot_m(self, point: PointState) -> tuple[float, float]:
+        if self._invariant:
+            return point.pivot_m
+        return self.mean.item(point.first), self.mean.item(point.first + 1)
+
+    def carry(self, point: PointState, to_m: Array) -> Array:
+        """4 x 4: the error of a pose at `to_m` that is fixed to the point, from the point's."""
+        pivot_x, pivot_y = self.pivot_m(point)
+        return lever((to_m[0] - pivot_x, to_m[1] - pivot_y))
+
+    def put(self, point: PointState, xyzyaw: Array) -> None:
+        """Set the mean. The caller makes the covariance that of the error at this place."""
+        self.mean[point.first : point.first + 4] = xyzyaw
+        point.pivot_m = xyzyaw.item(0), xyzyaw.item(1)
+
+    def start(self, member: Member, start: Start, askew: bool) -> None:
+        """Put an agent at a pose that owes nothing to the rest of the state."""
+        at = np.array([start.x, start.y, start.z, start.yaw or 0.0])
+        shared = np.diag([start.position_std**2] * 3 + [start.yaw_std**2])
+        states = np.concatenate([point.states for point in member.points])
+        noise = np.tile(shared, (len(member.points),) * 2)
+        if len(member.points) == 2 and (askew or member.width is not None):
+            noise += np.kron([[1, -1], [-1, 1]], feet_apart_cov(askew) / 4)
+        left = rotation(at[3])[:, 1] / 2
+        width = self.layout.scale if member.width is None else member.width
+        sides = [0.0] * len(member.points) if member.width is None else [1.0, -1.0]
+        jacobian = np.concatenate([side * left for side in sides])[:, None]
+        self.gaussian.transform(states, indices([width]), jacobian, noise)
+        for point, side in zip(member.points, sides, strict=True):
+            self.put(point, at + side * left * self.mean[width])
+
+    def step(self, member: Member, point: PointState, step: Step) -> None:
+        """Dead reckon one point: the paper's equation 8, less a robot's known drift."""
+        xyzyaw = self.mean[point.first : point.first + 4]
+        turn = rotation(xyzyaw.item(3))
+        delta = step.delta
+        if member.drift is not None and member.drift_awake:
+            elapsed_s = min(max(step.t_s - point.trail.head.t_s, 0.0), DRIFT_MEMORY_S)
+            by_drift = drift_jacobian(delta, elapsed_s)
+            delta = delta + by_drift @ self.mean[member.drift]
+            after = xyzyaw + turn @ delta
+            states = np.concatenate([point.states, member.drift])
+            jacobian, noise = np.eye(8), np.zeros((8, 8))
+            jacobian[:4, :4], jacobian[:4, 4:] = self.carry(point, after), turn @ by_drift
+            noise[:4, :4] = turn @ step.cov @ turn.T
+            noise.flat[36::9] = DRIFT_STDS**2 * (elapsed_s / DRIFT_MEMORY_S)
+        else:
+            after = xyzyaw + turn @ delta
+            states, jacobian = point.states, self.carry(point, after)
+            noise = turn @ step.cov @ turn.T
+        self.gaussian.transform(states, states, jacobian, noise)
+        self.put(point, after)
+        point.trail.extend(step, delta.tolist(), step.cov)
+
+    def wake_drift(self, member: Member) -> None:
+        """Until something can correct a robot, its steps are taken at their word."""
+        if member.drift is not None and not member.drift_awake:
+            member.drift_awake = True
+            self.gaussian.transform(member.drift, member.drift, np.eye(4), np.diag(DRIFT_STDS**2))
+
+    def loosen(self, points: list[PointState], cov: Array) -> None:
+        """Add one error of covariance `cov`, in `map`, that these points share."""
+        at = midway([self.mean[point.states] for point in points])
+        spread = np.vstack([np.linalg.inv(self.carry(point, at)) for point in points])
+        states = np.concatenate([point.states for point in points])
+        self.gaussian.transform(states, states, np.eye(len(states)), spread @ cov @ spread.T)
+
+    def locate(self, radio: Radio, sighting: Sighting) -> Place:
+        """Walk each trail back from the present estimate to the moment of the sighting."""
+        forward_m, left_m, up_m = radio.position_m
+        if not isinstance(radio, Member):
+            return Place(forward_m, left_m, up_m, 0.0, [], None)
+        sum_x = sum_y = sum_z = variance_m2 = 0.0
+        arms = []
+        for point, then in sighting:
+            x, y, z, yaw = self.mean[point.first : point.first + 4].tolist()
+            now = point.trail.head
+            back_x, back_y = then.x_m - now.x_m, then.y_m - now.y_m
+            variance_m2 += now.position_var_m2 - then.position_var_m2
+            variance_m2 += (now.yaw_var_rad2 - then.yaw_var_rad2) * (back_x**2 + back_y**2) / 3
+            if forward_m or left_m:
+                c, s = math.cos(then.yaw_rad), math.sin(then.yaw_rad)
+                back_x += c * forward_m - s * left_m
+                back_y += s * forward_m + c * left_m
+            c, s = math.cos(yaw - now.yaw_rad), math.sin(yaw - now.yaw_rad)
+            x, y = x + c * back_x - s * back_y, y + s * back_x + c * back_y
+            pivot_x, pivot_y = self.pivot_m(point)
+            arms.append((point.first, x - pivot_x, y - pivot_y))
+            sum_x, sum_y, sum_z = sum_x + x, sum_y + y, sum_z + z + then.z_m - now.z_m
+        if radio.height is not None:
+            up_m += self.mean.item(radio.height)
+        n = len(arms)
+        return Place(sum_x / n, sum_y / n, sum_z / n + up_m, variance_m2 / n, arms, radio.height)
+
+    def pose_then(self, point: PointState, then: Knot) -> Array:
+        """The present estimate of the point's pose at an earlier knot."""
+        back = between(np.array(point.trail.head[1:5]), np.array(then[1:5]))
+        return compose(self.mean[point.states], back)
+
+    def pose(self, member: Member, points: list[PointState], name: str) -> Pose | None:
+        """The pose of one point, or midway between two."""
+        if member.standing is Standing.UNPLACED:
+            return None
+        if len(points) == 1:
+            (point,) = points
+            xyzyaw, states, t_s = self.mean[point.states], point.states, point.t_s
+            xyzyaw[3] = wrap(xyzyaw.item(3))
+            jacobian = self.carry(point, xyzyaw)
+        else:
+            poses = [self.mean[point.states] for point in points]
+            xyzyaw, t_s = midway(poses), max(point.t_s for point in points)
+            states = np.concatenate([point.states for point in points])
+            jacobian = np.hstack([self.carry(p, at) for p, at in zip(points, poses, strict=True)])
+            jacobian /= 2
+        cov = jacobian @ self.gaussian.block(states) @ jacobian.T
+        cov[2, 2] += member.height_doubt_m2
+        if member.standing is Standing.LOST:
+            cov += np.diag([member.lost_doubt_m2] * 3 + [1.0])
+        return Pose(member.name, name, t_s if t_s > -math.inf else 0.0, xyzyaw, cov)
+
+
+def feet_apart_cov(askew: bool) -> Array:
+    """4 x 4, of the difference between two feet at their start, apart from the stance width."""
+    return np.diag([FEET_APART_STD_M**2, FEET_APART_STD_M**2, 0.0, askew * FEET_ASKEW_STD_RAD**2])
+
+
+def drift_jacobian(delta: Array, elapsed_s: float) -> Array:
+    """4 x 4: what each of a robot's odometry errors takes from a step."""
+    dx, dy, _, dyaw = delta.tolist()
+    jacobian = np.zeros((4, 4))
+    jacobian[0, 0], jacobian[1, 0], jacobian[3, 1], jacobian[3, 2] = dx, dy, dyaw, dx
+    # A robot that reports no motion at all is not turning either.
+    jacobian[3, 3] = elapsed_s if dx or dy or dyaw else 0.0
+    return jacobian

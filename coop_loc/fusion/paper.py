@@ -1,0 +1,142 @@
+"""The paper's Algorithms 2 and 3, for `method: paper`. Its matrices T are never formed."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from coop_loc.fusion.conditioning import Verdict
+from coop_loc.fusion.gaussian import Gaussian, Indices, indices
+from coop_loc.fusion.joint import Joint
+from coop_loc.fusion.members import Member
+from coop_loc.fusion.observations import Observation
+from coop_loc.records import Array
+from coop_loc.settings.fusion import Ranging, Separation
+
+Likelihood = Callable[[Array, float], Array]
+"""The density, up to a factor, of errors (measured less true range, m) for a noise scale (m)."""
+
+ETA = 3.0
+REACH_STDS = 4.5
+SIDE_SAMPLES = 9
+_SINGULAR = 1e-12
+
+
+def likelihood_of(ranging: Ranging) -> Likelihood:
+    def uniform_cauchy(errors_m: Array, noise_m: float) -> Array:
+        # The paper's difference of two arctangents, in a form that keeps its tails.
+        return np.arctan2(2 * ranging.bound * noise_m, noise_m**2 + errors_m**2 - ranging.bound**2)
+
+    shapes: dict[str, Likelihood] = {
+        "uniform_cauchy": uniform_cauchy,
+        "cauchy": lambda errors_m, noise_m: 1 / (1 + (errors_m / noise_m) ** 2),
+        "gaussian": lambda errors_m, noise_m: np.exp(-0.5 * (errors_m / noise_m) ** 2),
+    }
+    return shapes[ranging.likelihood]
+
+
+def marginalize(
+    gaussian: Gaussian, states: Indices, rows: Array, prior: Array, shift: Array, posterior: Array
+) -> None:
+    """Give z = rows . x[states] a mean moved by `shift` and the covariance `posterior`.
+
+    With C = cov(x, z) and U = C inv(prior): x += U shift and P -= U (prior - posterior) U'.
+    Directions in which z is already certain are left out.
+    """
+    variances, axes = np.linalg.eigh(prior)
+    free = variances > _SINGULAR * max(variances[-1], 1e-6)
+    whiten = (axes[:, free] / np.sqrt(variances[free])).T
+    losses, turn = np.linalg.eigh(whiten @ (prior - posterior) @ whiten.T)
+    along = turn.T @ whiten
+    crosses = [gaussian.project(states, row)[0] for row in along @ rows]
+    for cross, slope, loss in zip(crosses, along @ shift, losses, strict=True):
+        gaussian.update(cross, slope, loss)
+
+
+def constrained_moments(mean: Array, cov: Array, limit_m: float) -> tuple[Array, Array] | None:
+    """Mean and covariance of sigma points projected into a ball; None if all are inside."""
+    spread = math.sqrt(ETA) * _cholesky(cov).T
+    points = mean + np.vstack([np.zeros(3), spread, -spread])
+    lengths_m = np.sqrt((points**2).sum(axis=1))
+    if lengths_m.max() <= limit_m:
+        return None
+    points *= (limit_m / np.maximum(lengths_m, limit_m))[:, None]
+    return _moments(points, np.array([1 - 3 / ETA] + [1 / (2 * ETA)] * 6))
+
+
+def ranged_moments(
+    mean: Array, cov: Array, range_m: float, noise_m: float, likelihood: Likelihood
+) -> tuple[Array, Array] | None:
+    """Mean and covariance of a lattice over the prior, reweighted; None if nothing is left.
+
+    One axis of the lattice lies along the line of sight and is made as fine as the noise needs.
+    """
+    variances, axes = np.linalg.eigh(cov)
+    root = axes * np.sqrt(np.maximum(variances, 0.0))
+    toward = root.T @ mean
+    turn, _ = np.linalg.qr(np.column_stack([toward, np.eye(3)]))
+    root = root @ turn
+    needed = 4 * REACH_STDS * np.linalg.norm(root[:, 0]) / noise_m
+    lattice, weights = _lattice(2 ** min(max(math.ceil(math.log2(needed + 1)), 4), 10) + 1)
+    points = mean + lattice @ root.T
+    weights = weights * likelihood(range_m - np.sqrt((points**2).sum(axis=1)), noise_m)
+    return _moments(points, weights / weights.sum()) if weights.sum() > 1e-200 else None
+
+
+def limit_separation(joint: Joint, member: Member, limits: Separation) -> None:
+    """Algorithm 2."""
+    a, b = member.points
+    skew_s = abs(a.t_s - b.t_s)
+    if not math.isfinite(skew_s):
+        return
+    scaling = np.diag([1.0, 1.0, limits.horizontal / limits.vertical])
+    states, rows = np.r_[a.states[:3], b.states[:3]], np.hstack([scaling, -scaling])
+    mean, cov = rows @ joint.mean[states], rows @ joint.gaussian.block(states) @ rows.T
+    if moments := constrained_moments(mean, cov, limits.horizontal + limits.speed * skew_s):
+        marginalize(joint.gaussian, states, rows, cov, moments[0] - mean, moments[1])
+
+
+def apply_range(joint: Joint, observation: Observation, likelihood: Likelihood) -> Verdict:
+    """Algorithm 3, between one foot of each agent."""
+    mean, states, signs = np.zeros(3), [], []
+    ends = zip((observation.a, observation.b), observation.sightings, (1, -1), strict=True)
+    for radio, sighting, sign in ends:
+        latest = sorted(sighting, key=lambda foot: foot[0].t_s)[-1:]
+        mean += sign * np.array(joint.locate(radio, latest)[:3])
+        for point, _ in latest:
+            states += point.states[:3].tolist()
+            signs.append(sign * np.eye(3))
+    rows = np.hstack(signs)
+    cov = rows @ joint.gaussian.block(indices(states)) @ rows.T
+    moments = ranged_moments(mean, cov, observation.value_m, observation.noise_m, likelihood)
+    if moments:
+        marginalize(joint.gaussian, indices(states), rows, cov, moments[0] - mean, moments[1])
+
+    distance_m = float(np.linalg.norm(mean))
+    error_m = observation.value_m - distance_m
+    along_m = math.sqrt(max(mean @ cov @ mean, 0.0)) / max(distance_m, 1e-9)
+    nearest_m = math.copysign(max(abs(error_m) - 2 * along_m, 0.0), error_m)
+    found, best = likelihood(np.array([nearest_m, 0.0]), observation.noise_m)
+    return Verdict(error_m, bool(found > 0.03 * best))
+
+
+@lru_cache
+def _lattice(along: int) -> tuple[Array, Array]:
+    axes = [np.linspace(-REACH_STDS, REACH_STDS, n) for n in (along, SIDE_SAMPLES, SIDE_SAMPLES)]
+    lattice = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
+    weights = np.exp(-0.5 * (lattice**2).sum(axis=1))
+    weights /= weights.sum()
+    # Exactly unit variance, or a flat likelihood would shrink the covariance a little each time.
+    return lattice / np.sqrt(weights @ lattice**2), weights
+
+
+def _moments(points: Array, weights: Array) -> tuple[Array, Array]:
+    mean = weights @ points
+    centred = points - mean
+    return mean, (centred.T * weights) @ centred
+
+
+def _cholesky(cov: Array) -> Array:
+    """Also of a singular matrix, as an exact start gives."""
+    return np.linalg.cholesky(cov + 1e-10 * (np.trace(cov) + 1e-6) * np.eye(3))

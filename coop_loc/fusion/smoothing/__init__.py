@@ -1,0 +1,1 @@
+"""Re-estimate every step of a finished run from all its data."""

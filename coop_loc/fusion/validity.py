@@ -1,0 +1,56 @@
+"""Refuse numbers that would poison the joint state."""
+
+import math
+
+import numpy as np
+
+from coop_loc.records import Array, Fix, Measurement, Range, Step
+
+MAX_STEP_M = 1e4
+MAX_VARIANCE = 1e8
+MAX_RANGE_M = 1e6
+MAX_COORDINATE_M = 1e8
+PRESSURE_PA = (1e4, 2e5)
+_ROUNDING = 1e-4
+"""Files round their covariances, which can leave them this far from semidefinite."""
+
+
+def fault(record: Measurement) -> str | None:
+    """What is wrong with the record's numbers, if anything. NaN fails every comparison here."""
+    if not math.isfinite(record.t_s):
+        return "time not finite"
+    if isinstance(record, Step):
+        if not all(abs(value) < MAX_STEP_M for value in record.delta.tolist()):
+            return "displacement not finite"
+        if not all(0 <= s < math.inf for s in (record.duration_s, record.stance_s, record.held_s)):
+            return "duration negative or not finite"
+        return _cov_fault(record.cov)
+    if isinstance(record, Range):
+        if not 0 < record.range_m < MAX_RANGE_M:
+            return "range not positive and finite"
+        if record.from_id == record.to_id:
+            return "range from a radio to itself"
+        return None if 0 <= record.variance_m2 < MAX_VARIANCE else "invalid variance"
+    if isinstance(record, Fix):
+        axes = 2 if math.isnan(record.position_m[2]) else 3
+        if not (np.abs(record.position_m[:axes]) < MAX_COORDINATE_M).all():
+            return "position not finite"
+        # A huge variance is how a source says that it does not measure an axis.
+        return _cov_fault(np.minimum(record.cov[:axes, :axes], MAX_VARIANCE / 2))
+    low_pa, high_pa = PRESSURE_PA
+    return None if low_pa < record.pressure_pa < high_pa else "pressure not that of air in Pa"
+
+
+def _cov_fault(cov: Array) -> str | None:
+    variances = cov.diagonal().tolist()
+    if not all(0 <= variance < MAX_VARIANCE for variance in variances):
+        return "invalid covariance"
+    if np.count_nonzero(cov) == len(variances) - variances.count(0):
+        return None
+    std = np.sqrt(cov.diagonal()) + 1e-9
+    correlation = cov / np.outer(std, std)
+    valid = (
+        np.abs(correlation - correlation.T).max() < _ROUNDING
+        and np.linalg.eigvalsh(correlation)[0] > -_ROUNDING
+    )
+    return None if valid else "invalid covariance"

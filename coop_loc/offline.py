@@ -1,0 +1,171 @@
+"""A whole run without ROS: the same layers as the nodes, fed in the same order."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from coop_loc.agent.alignment import Alignment
+from coop_loc.agent.odometry import OdometrySteps
+from coop_loc.errors import InputError, Notify, ignore
+from coop_loc.foot.tracker import FootTracker
+from coop_loc.fusion.fusion import Fusion
+from coop_loc.fusion.journal import Journal
+from coop_loc.records import (
+    ImuBlock,
+    Measurement,
+    Odometry,
+    PointId,
+    Pose,
+    Reading,
+    Step,
+    Track,
+    fusion_order,
+)
+from coop_loc.result import Result
+from coop_loc.settings.team import Team
+
+Progress = Callable[[int, int], None]
+"""Receives how many records have been fused, and how many there are."""
+
+CALIBRATION_PERIOD_S = 1.0
+
+
+def run(
+    team: Team,
+    readings: Iterable[Reading],
+    smooth: bool = False,
+    notify: Notify = ignore,
+    progress: Progress | None = None,
+) -> Result:
+    """Track a team. Each source's readings come in order; the sources may be interleaved."""
+    result = Result(team)
+
+    def tell(notice: str) -> None:
+        result.notices.append(notice)
+        notify(notice)
+
+    stepper = _Stepper(result, tell)
+    records = [record for reading in readings for record in stepper.add(reading)]
+    records = sorted(records + stepper.finish(), key=fusion_order)
+    result.steps = [record for record in records if isinstance(record, Step)]
+
+    journal = Journal() if smooth and team.method != "paper" else None
+    fusion = Fusion(team, journal=journal)
+    _fuse(fusion, records, result, progress)
+    if smooth:
+        from coop_loc.fusion.smoothing.smoother import smooth_run
+
+        if journal is None:  # the smoother has the default method's models
+            journal = Journal()
+            fusion = Fusion(team.model_copy(update={"method": "invariant"}), journal=journal)
+            for record in records:
+                fusion.add(record)
+        result.smoothed = smooth_run(fusion, journal)
+    for name, lack in result.waiting.items():
+        tell(f"{name} ended without a trusted pose, waiting for {lack}")
+    for cause, count in result.counts.items():
+        if "refused" in cause or "dropped" in cause:
+            tell(f"{cause} ({count})")
+    return result
+
+
+def _fuse(
+    fusion: Fusion, records: list[Measurement], result: Result, progress: Progress | None
+) -> None:
+    rows: dict[PointId, list[Pose]] = defaultdict(list)
+    for done, record in enumerate(records, 1):
+        for pose in fusion.add(record):
+            rows[pose.agent, pose.point].append(pose)
+            if len(fusion.team.agents[pose.agent].points) > 1:
+                rows[pose.agent, ""].append(fusion.body_pose(pose.agent) or pose)
+        if outcomes := fusion.take_outcomes():
+            result.ranges += outcomes
+            history = result.calibration
+            if not history or record.t_s - history[-1].t_s >= CALIBRATION_PERIOD_S:
+                history.append(fusion.calibration())
+        if progress and (done % 1000 == 0 or done == len(records)):
+            progress(done, len(records))
+    for name, agent in fusion.team.agents.items():
+        for point in agent.points:
+            result.tracks[name, point] = _track(rows[name, point])
+        lone = result.tracks[name, point] if len(agent.points) == 1 else None
+        result.bodies[name] = lone or _track(rows[name, ""])
+    result.waiting = fusion.waiting()
+    result.counts.update(fusion.counts)
+
+
+def _track(poses: list[Pose]) -> Track:
+    """Of several poses with one stamp, the last stands."""
+    return Track.of(list({pose.t_s: pose for pose in poses}.values()))
+
+
+class _Stepper:
+    """The foot and agent layers: readings in, what the agents would publish out."""
+
+    def __init__(self, result: Result, notify: Notify) -> None:
+        self._team, self._counts, self._notify = result.team, result.counts, notify
+        self._feet: dict[PointId, tuple[FootTracker, Alignment]] = {}
+        self._robots: dict[PointId, OdometrySteps] = {}
+        self._sent: dict[PointId, int] = defaultdict(int)
+        self._seen: set[tuple[str, str, int, int]] = set()
+
+    def add(self, reading: Reading) -> list[Measurement]:
+        if isinstance(reading, ImuBlock):
+            key = reading.agent, reading.point
+            if key not in self._feet:
+                self._feet[key] = self._new_foot(reading), Alignment()
+            return self._walk(key, lambda tracker: tracker.add(reading.samples))
+        if isinstance(reading, Odometry):
+            key = reading.agent, reading.point
+            robot = self._robots.get(key) or self._robots.setdefault(
+                key, OdometrySteps(self._notify)
+            )
+            return self._numbered(robot.add(reading))
+        if not isinstance(reading, Step):
+            return [reading]
+        if not reading.source_id:
+            return self._numbered([reading])
+        # A recording holds a step again for each time that it was sent again.
+        identity = reading.agent, reading.point, reading.source_id, reading.seq
+        if identity in self._seen:
+            return []
+        self._seen.add(identity)
+        return [reading]
+
+    def finish(self) -> list[Measurement]:
+        steps: list[Measurement] = []
+        for key, (tracker, alignment) in self._feet.items():
+            steps += self._walk(key, FootTracker.finish) + self._numbered(alignment.finish())
+            self._counts.update({f"IMU {name}": n for name, n in tracker.counts.items()})
+        for robot in self._robots.values():
+            steps += self._numbered(robot.finish())
+            if robot.skipped:
+                self._counts["odometry dropped: not finite or not newer"] += robot.skipped
+        return steps
+
+    def _new_foot(self, block: ImuBlock) -> FootTracker:
+        point = self._team.agents[block.agent].points[block.point]
+        stated = {k: unit for k, unit in block.stated_units.items() if getattr(point, k) == "auto"}
+        imu = point.model_copy(update=stated)
+        return FootTracker(block.agent, block.point, imu, self._team.foot, self._notify)
+
+    def _walk(
+        self, key: PointId, advance: Callable[[FootTracker], list[Step]]
+    ) -> list[Measurement]:
+        tracker, alignment = self._feet[key]
+        try:
+            steps = advance(tracker)
+        except InputError as error:
+            source = self._team.agents[key[0]].points[key[1]].source
+            raise InputError(f"{source}: {error}") from error
+        return self._numbered([aligned for step in steps for aligned in alignment.add(step)])
+
+    def _numbered(self, steps: list[Step]) -> list[Measurement]:
+        numbered: list[Measurement] = []
+        for step in steps:
+            key = step.agent, step.point
+            numbered.append(
+                step if step.seq == self._sent[key] else replace(step, seq=self._sent[key])
+            )
+            self._sent[key] += 1
+        return numbered
