@@ -15,13 +15,14 @@ endif
 install:
 	@$(LOCK) $(MAKE) --no-print-directory --silent $(VENV)/installed
 	@$(LOCK) $(BIN)/coop-loc install-nodes --optional
+	@$(BIN)/python -m compileall -q coop_loc
 
 # The compat mode leaves room for the generated coop_loc.msg beside the checkout's sources.
 $(VENV)/installed: setup.py package.xml requirements/base.txt requirements/test.txt
 	@echo "Installing coop_loc and its Python packages in $(VENV)"
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
 	$(BIN)/python -m pip install --quiet "pip>=23.1"
-	$(BIN)/python -m pip install --quiet --no-compile --config-settings editable_mode=compat \
+	$(BIN)/python -m pip install --quiet --config-settings editable_mode=compat \
 		--editable ".[test]" $(KEEP_NUMPY)
 	touch $@
 

@@ -111,11 +111,14 @@ def to_step(message: Any) -> Step:
     )
 
 
+def yaw_of(x: Any, y: Any, z: Any, w: Any) -> Any:
+    """Of one quaternion or of arrays of them. They need not have unit length."""
+    return np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
 def to_xyzyaw(pose: Any) -> Array:
-    """Of a geometry_msgs/Pose, whose quaternion need not have unit length."""
-    q = pose.orientation
-    yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
-    return np.array([*_xyz(pose.position), yaw])
+    """Of a geometry_msgs/Pose."""
+    return np.array([*_xyz(pose.position), yaw_of(*_xyz(pose.orientation), pose.orientation.w)])
 
 
 def to_pose(message: Any, agent: str, point: str = "") -> Pose:

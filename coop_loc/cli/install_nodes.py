@@ -81,7 +81,7 @@ def fingerprint(source: Path, sourced: str) -> str:
 def pip_install(*arguments: str) -> None:
     if not find_spec("pip"):
         subprocess.run([sys.executable, "-m", "ensurepip"], capture_output=True)
-    command = [sys.executable, "-m", "pip", "install", "--quiet", "--no-compile", *arguments]
+    command = [sys.executable, "-m", "pip", "install", "--quiet", *arguments]
     if subprocess.run(command).returncode:
         raise NoRos(f"pip could not install {' '.join(arguments)}")
 

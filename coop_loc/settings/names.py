@@ -10,6 +10,11 @@ MAX_AGENTS = 1000
 MAX_NAME_LENGTH = 64
 FUSION = "fusion"
 """What `live --only` and the ROS graph call the fusion node."""
+_RESERVED = {
+    FUSION: "the fusion node's name, in topics and in --only",
+    "player": "the name of the node that replays files and bags",
+    "played": "where the replayed files' topics go",
+}
 
 
 def ros_name(name: str) -> str:
@@ -38,8 +43,8 @@ def _graph_name(name: str) -> str:
 
 
 def _agent_name(name: str) -> str:
-    if name == FUSION:
-        raise ValueError(f"{FUSION!r} is the fusion node's name, in topics and in --only")
+    if name in _RESERVED:
+        raise ValueError(f"{name!r} is {_RESERVED[name]}; choose another name")
     return _graph_name(name)
 
 

@@ -1,0 +1,87 @@
+"""`coop-loc run`: the whole system offline."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from coop_loc.cli.console import Console
+from coop_loc.errors import InputError
+from coop_loc.files.inputs import read_inputs, read_truths
+from coop_loc.files.lone_file import team_for
+from coop_loc.files.results import REPORT, check_output, write_result
+from coop_loc.files.staging import BAG_FOLDER
+from coop_loc.records import Fix, Pressure, Range, Reading
+from coop_loc.result import Result
+from coop_loc.settings.foot import ImuSettings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("team", type=Path, metavar="TEAM|FILE", help="a team file, or one walker's IMU table")
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add_input_options(parser)
+    add("--smooth", action="store_true", help="also estimate every pose from all of the data")
+    add("--no-report", action="store_true", help=f"skip {REPORT}")
+    add("--write-bag", action="store_true", help=f"also write steps and poses to DIR/{BAG_FOLDER}")
+
+
+def add_input_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--bag", type=Path, help="the bag that holds the team's topics")
+    parser.add_argument(
+        "--rate", type=_rate, metavar="HZ", help="the sample rate of IMUs without usable times"
+    )
+
+
+def main(args: argparse.Namespace) -> int:
+    team = team_for(args.team, args.rate)
+    check_output(team, args.out)
+    if args.write_bag and args.bag and args.bag.resolve().is_relative_to((args.out / BAG_FOLDER).resolve()):
+        raise InputError(f"{args.bag}: the bag that --write-bag would replace; change --out")
+    aiding: list[Range | Fix | Pressure] | None = [] if args.write_bag else None
+    with Console() as console:
+        truth = {} if args.no_report else read_truths(team, console.notify)
+        from coop_loc import offline  # slow to import, so only once the arguments are good
+
+        def readings() -> Iterator[Reading]:
+            for reading in read_inputs(team, args.bag, console.notify):
+                console.read(reading)
+                if aiding is not None and isinstance(reading, Range | Fix | Pressure):
+                    aiding.append(reading)
+                yield reading
+
+        result = offline.run(team, readings(), args.smooth, console.notify, console.fused)
+        result.notices = list(console.notices)
+        write_result(
+            result,
+            args.out,
+            not args.no_report,
+            truth=truth,
+            bag_aiding=aiding,
+            notify=console.notify,
+        )
+    print(*_summary(result), sep="\n")
+    print(f"Results are in {args.out}" + ("" if args.no_report else f"; open {args.out / REPORT}"))
+    return 0
+
+
+def _rate(text: str) -> float | None:
+    try:
+        return ImuSettings.model_validate({"rate": text}).rate
+    except ValidationError as error:
+        raise argparse.ArgumentTypeError(error.errors()[0]["msg"].lower()) from None
+
+
+def _summary(result: Result) -> Iterator[str]:
+    for (agent, point), track in result.tracks.items():
+        if not len(track.t_s):
+            yield f"{agent}.{point}: no pose in map"
+            continue
+        distance_m = np.linalg.norm(np.diff(track.xyzyaw[:, :3], axis=0), axis=1).sum()
+        x, y, z = track.xyzyaw[-1, :3].round(2) + 0.0
+        yield (
+            f"{agent}.{point}: {len(track.t_s)} poses, {distance_m:.1f} m in "
+            f"{np.ptp(track.t_s):.0f} s, ending at x {x:.2f}, y {y:.2f}, z {z:.2f}"
+        )

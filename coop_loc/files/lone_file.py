@@ -1,0 +1,42 @@
+"""The team of one walker that a lone IMU file stands for."""
+
+from pathlib import Path
+
+from coop_loc.errors import InputError, ignore
+from coop_loc.files.tables.columns import Columns
+from coop_loc.files.tables.table import Table
+from coop_loc.files.team_file import load_team
+from coop_loc.files.text import text_blocks
+from coop_loc.settings.team import Team
+
+AGENT = "walker"
+
+
+def is_team_file(path: Path) -> bool:
+    if path.suffix.lower() in (".yaml", ".yml", ".json"):
+        return True
+    return path.suffix.lower() not in (".csv", ".tsv", ".gz") and any(
+        line.startswith("agents:") for line in next(text_blocks(path, 2**62), "").split("\n")
+    )
+
+
+def team_for(path: Path, rate_hz: float | None = None) -> Team:
+    """From a team file or an IMU file. `rate_hz` is for each IMU that has no `rate` of its own."""
+    if path.is_dir():
+        raise InputError(
+            f"{path}: a folder; give a team file or an IMU file, and a bag with --bag. "
+            "`coop-loc check BAG --team` prints a team file for a bag"
+        )
+    if is_team_file(path):
+        values = load_team(path).model_dump(by_alias=True, exclude_unset=True)
+    else:
+        has_both = Columns(Table(path, ignore), {}, (), []).has_both_feet()
+        if not path.suffix:  # it would be taken for a topic
+            raise InputError(f"{path}: a table's name needs an ending, such as .csv")
+        feet = ("left", "right") if has_both else ("foot",)
+        values = {"agents": {AGENT: {"points": {f: {"imu": str(path.absolute())} for f in feet}}}}
+    for agent in values["agents"].values():
+        for point in agent["points"].values():
+            if rate_hz and point.get("imu") and not point.get("rate"):
+                point["rate"] = rate_hz
+    return Team.model_validate(values)

@@ -1,0 +1,63 @@
+"""The output folder of a run."""
+
+from pathlib import Path
+
+from coop_loc.errors import InputError, Notify, ignore
+from coop_loc.feeds import feeds_of
+from coop_loc.files.inputs import read_truths
+from coop_loc.files.staging import BAG_FOLDER, check_writable, staged
+from coop_loc.files.team_file import team_text
+from coop_loc.files.tracks import track_files, write_tracks
+from coop_loc.records import Array, Fix, PointId, Pressure, Range
+from coop_loc.result import Result
+from coop_loc.settings.team import Team
+
+REPORT = "report.html"
+SETTINGS = "effective.yaml"
+SMOOTHED = "smoothed"
+
+
+def check_output(team: Team, folder: Path) -> None:
+    """Raise InputError if the results could not be written, or would replace an input."""
+    check_writable(folder)
+    points = {(a, p): s for a, agent in team.agents.items() for p, s in agent.points.items()}
+    sources = [feed.source for feed in feeds_of(team) if feed.is_file]
+    sources += [settings.truth for settings in points.values() if settings.truth]
+    inputs = {Path(source).resolve() for source in sources}
+    for name in (name for point in points for name in track_files(point)):
+        for path in (folder / name, folder / SMOOTHED / name):
+            if path.resolve() in inputs:
+                raise InputError(f"{path}: an input that a result would replace; change --out")
+
+
+def write_result(
+    result: Result,
+    folder: Path,
+    report: bool = True,
+    *,
+    truth: dict[PointId, Array] | None = None,
+    bag_aiding: list[Range | Fix | Pressure] | None = None,
+    notify: Notify = ignore,
+) -> None:
+    """Tracks, settings and report; and a bag, where the fusion's other input is given for it."""
+    check_output(result.team, folder)
+    with staged(folder) as stage:
+        write_tracks(result.tracks, stage)
+        if result.smoothed:
+            write_tracks(result.smoothed, stage / SMOOTHED)
+        heading = "# The team file of this run, with every default spelled out.\n"
+        settings = heading + team_text(result.team, defaults=True)
+        (stage / SETTINGS).write_text(settings, encoding="utf-8")
+        if report:
+            from coop_loc.files.report import write_report
+
+            write_report(result, read_truths(result.team) if truth is None else truth, stage / REPORT)
+        if bag_aiding is not None:
+            from coop_loc.files.bags.writing import run_streams, write_bag
+
+            write_bag(stage / BAG_FOLDER, run_streams(result, bag_aiding))
+        earlier = [folder / name for name in (REPORT, SMOOTHED, BAG_FOLDER)]
+        earlier += sorted(folder.glob("*.*.tum"))
+        stale = [path.name for path in earlier if path.exists() and not (stage / path.name).exists()]
+    if stale:
+        notify(f"{folder}: not from this run, and left as they were: {', '.join(stale)}")

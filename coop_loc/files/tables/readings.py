@@ -1,0 +1,221 @@
+"""The readings in a table, for each kind of source."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from coop_loc.errors import InputError, Notify, ignore
+from coop_loc.feeds import Feed
+from coop_loc.files.tables.columns import Columns
+from coop_loc.files.tables.rows import Rows
+from coop_loc.files.tables.table import Table
+from coop_loc.files.tracks import COVARIANCES
+from coop_loc.geodesy import is_on_earth, to_map
+from coop_loc.messages import yaw_of
+from coop_loc.records import (
+    Array,
+    Fix,
+    ImuBlock,
+    Odometry,
+    Pressure,
+    Range,
+    Reading,
+    Step,
+    StepFlag,
+)
+from coop_loc.settings.foot import ImuSettings
+from coop_loc.settings.sources import METRES_PER_UNIT, RangeSource, SourceOptions
+
+IMU_COLUMNS = ("ax", "ay", "az", "gx", "gy", "gz")
+DELTA_COLUMNS = ("dx", "dy", "dz", "dyaw")
+_VARIANCES = tuple(name for name, (row, column) in COVARIANCES.items() if row == column)
+_FIX_COVARIANCES = tuple(name for name in COVARIANCES if "yaw" not in name)
+_PASCALS = {"Pa": 1.0, "hPa": 100.0, "kPa": 1000.0}
+_QUATERNION = ("qx", "qy", "qz", "qw")
+
+
+def read_table(feed: Feed, notify: Notify = ignore) -> Iterator[Reading]:
+    """The readings in the feed's file, as a stream. Raises InputError."""
+    reader, roles = _READERS[feed.kind]
+    table = Table(Path(feed.source), notify)
+    yield from reader(feed, Columns(table, feed.options.columns, roles, [feed.point, feed.agent]))
+
+
+def read_truth(path: Path, notify: Notify = ignore) -> Array:
+    """Rows of t, x, y, z, in order of time."""
+    columns = Columns(Table(path, notify), {}, (), [])
+    columns.require("x", "y")
+    rows = Rows(columns, SourceOptions(), optional=["z"], length=["x", "y", "z"])
+    blocks = [np.column_stack([b["t"], b["x"], b["y"], np.nan_to_num(b["z"])]) for b in rows]
+    truth = np.concatenate(blocks)
+    return truth[np.argsort(truth[:, 0], kind="stable")]
+
+
+def _imu(feed: Feed, columns: Columns) -> Iterator[Reading]:
+    settings = feed.options
+    assert isinstance(settings, ImuSettings)
+    columns.require_axes("a")
+    columns.require_axes("g")
+    stated, factors = {}, {}
+    for setting, unit, dimension, roles in (
+        ("accel_unit", "m/s^2", "acceleration", IMU_COLUMNS[:3]),
+        ("gyro_unit", "rad/s", "angular rate", IMU_COLUMNS[3:]),
+    ):
+        given = getattr(settings, setting)
+        if given != "auto":  # the tracker converts
+            columns.note_overruled(roles[0], setting, given, dimension)
+            continue
+        # A unit beside only one axis, as under a merged cell, is that of all three.
+        known = [columns.factor(role, dimension, setting) for role in roles]
+        if shared := next(filter(None, known), None):
+            factors |= {role: factor or shared for role, factor in zip(roles, known, strict=True)}
+            stated[setting] = unit
+    rows = Rows(columns, feed.options, factors=factors, imu=settings)
+    for block in rows:
+        samples = np.column_stack([block[role] for role in ("t", *IMU_COLUMNS)])
+        yield ImuBlock(feed.agent, feed.point, samples, stated)
+
+
+def _steps(feed: Feed, columns: Columns) -> Iterator[Reading]:
+    columns.require(*DELTA_COLUMNS, *_VARIANCES)
+    optional = [*(c for c in COVARIANCES if c not in _VARIANCES), "duration", "stance", "flags"]
+    rows = Rows(
+        columns, feed.options, optional, length=["dx", "dy", "dz"], angle=["dyaw"], is_chain=True
+    )
+    seq = 0
+    for block in rows:
+        for role in (*_VARIANCES, "duration", "stance", "flags"):
+            rows.refuse(block, block[role] < 0, f"{role} is negative")
+        deltas = np.column_stack([block[role] for role in DELTA_COLUMNS])
+        flags = np.nan_to_num(block["flags"] % 2**16).astype(int) & sum(StepFlag)
+        durations, stances = (np.nan_to_num(block[role]).tolist() for role in ("duration", "stance"))
+        for t_s, delta, cov, flag, duration_s, stance_s in zip(
+            block["t"].tolist(), deltas, _covariances(block), flags.tolist(), durations, stances,
+            strict=True,
+        ):  # fmt: skip
+            yield Step(
+                feed.agent, feed.point, t_s, delta, cov, seq, 0, StepFlag(flag), duration_s, stance_s
+            )
+            seq += 1
+
+
+def _covariances(block: dict[str, Array]) -> Array:
+    covs = np.zeros((len(block["t"]), 4, 4))
+    for role, (row, column) in COVARIANCES.items():
+        if role in block:
+            covs[:, row, column] = covs[:, column, row] = np.nan_to_num(block[role])
+    return covs
+
+
+def _ranges(feed: Feed, columns: Columns) -> Iterator[Reading]:
+    source = feed.options
+    assert isinstance(source, RangeSource)
+    given = {"from": source.from_id, "to": source.to_id}
+    ids = [role for role, radio in given.items() if radio is None]
+    columns.require("range", *ids)
+    metres = _range_unit(columns, source)
+    columns.find("variance", "std")
+    factors = {
+        "range": metres,
+        "variance": columns.factor("variance", "area") or metres**2,
+        "std": columns.factor("std", "length") or metres,
+    }
+    for block in Rows(columns, source, ["variance", "std"], factors=factors, texts=ids):
+        variances = np.nan_to_num(np.fmax(block["variance"], block["std"] ** 2))
+        ends = [[radio] * len(variances) if radio else block[end] for end, radio in given.items()]
+        yield from map(
+            Range, block["t"].tolist(), *ends, block["range"].tolist(), variances.tolist()
+        )
+
+
+def _range_unit(columns: Columns, source: RangeSource) -> float:
+    if source.range_unit != "auto":
+        columns.note_overruled("range", "range_unit", source.range_unit, "length")
+        return METRES_PER_UNIT[source.range_unit]
+    if stated := columns.factor("range", "length", "range_unit"):
+        return stated
+    table, column = columns.table, columns.found["range"]
+    ranges = table.sample_numbers(column)
+    if len(ranges) >= 10 and (typical := np.median(ranges)) > (500 if (ranges % 1).any() else 100):
+        raise table.error(
+            f"{table.name(column)} is about {typical:.0f}, which may not be metres; "
+            "set range_unit to m, cm or mm, or add the unit to the header, as in 'range [mm]'"
+        )
+    return 1.0
+
+
+def _odometry(feed: Feed, columns: Columns) -> Iterator[Reading]:
+    columns.require("x", "y")
+    if not columns.find("yaw") and not columns.find("qz", "qw"):
+        raise columns.missing(["yaw"])
+    optional = ["z"] if "yaw" in columns.found else ["z", "qx", "qy"]
+    rows = Rows(columns, feed.options, optional, length=["x", "y", "z"], angle=["yaw"])
+    has_unit = "yaw" not in columns.found or columns.factor("yaw", "angle")
+    for block in rows:
+        if "yaw" in block:
+            yaw = block["yaw"]
+            # A heading in radians may be unwrapped, but does not turn this far in one row.
+            turns = np.abs(np.diff(yaw, prepend=yaw[0]) + np.pi) % (2 * np.pi) - np.pi
+            is_degrees = (np.abs(yaw) > 7) & ((np.abs(turns) > 1) | (abs(yaw[0]) > 7))
+            cause = "yaw may be in degrees; add the unit to the header: 'yaw [deg]' or 'yaw [rad]'"
+            rows.refuse(block, is_degrees & (not has_unit), cause)
+        else:
+            yaw = yaw_of(*(np.nan_to_num(block[role]) for role in _QUATERNION))
+        poses = np.column_stack([block["x"], block["y"], np.nan_to_num(block["z"]), yaw])
+        for t_s, xyzyaw in zip(block["t"].tolist(), poses, strict=True):
+            yield Odometry(feed.agent, feed.point, t_s, xyzyaw)
+
+
+def _fixes(feed: Feed, columns: Columns) -> Iterator[Reading]:
+    is_geodetic = "x" not in columns.found and columns.find("latitude")
+    axes = ["latitude", "longitude", "altitude"] if is_geodetic else ["x", "y", "z"]
+    columns.require(*axes[:2])
+    optional = [axes[2], "std", "status", *_FIX_COVARIANCES]
+    rows = Rows(columns, feed.options, optional, length=["x", "y", "z", "altitude", "std"])
+    for block in rows:
+        for role in _VARIANCES[:3]:
+            block[role] = np.where(np.isnan(block[role]), block["std"] ** 2, block[role])
+        places = np.column_stack([block[axis] for axis in axes])
+        covs = _covariances(block)[:, :3, :3]
+        for t_s, place, cov, status in zip(block["t"], places, covs, block["status"], strict=True):
+            if status < 0 or (is_geodetic and not is_on_earth(*place[:2])):
+                continue
+            try:
+                position_m, cov = to_map(*place, cov, feed.datum) if is_geodetic else (place, cov)
+            except InputError as error:
+                raise columns.table.error(str(error)) from None
+            yield Fix(feed.agent, float(t_s), position_m, cov)
+
+
+def _pressures(feed: Feed, columns: Columns) -> Iterator[Reading]:
+    columns.require("pressure")
+    table, column = columns.table, columns.found["pressure"]
+    factor = columns.factor("pressure", "pressure")
+    if factor is None:
+        typical = np.median(table.sample_numbers(column).tolist() or 1e5)
+        units = [unit for unit, pascals in _PASCALS.items() if 3e4 < typical * pascals < 12e4]
+        if not units:
+            raise table.error(
+                f"{table.name(column)} is about {typical:g}, which is no air pressure in Pa, hPa "
+                "or kPa; add the unit to the header, as in 'pressure [hPa]'"
+            )
+        factor = _PASCALS[units[0]]
+        table.notes += [f"pressure in {units[0]}"] * (factor != 1)
+    for block in Rows(columns, feed.options, factors={"pressure": factor}):
+        for t_s, pressure_pa in zip(block["t"].tolist(), block["pressure"].tolist(), strict=True):
+            yield Pressure(feed.agent, t_s, pressure_pa)
+
+
+_READERS: dict[str, tuple[Callable[[Feed, Columns], Iterator[Reading]], tuple[str, ...]]] = {
+    "imu": (_imu, ("t", *IMU_COLUMNS)),
+    "steps": (_steps, ("t", *DELTA_COLUMNS, *COVARIANCES, "duration", "stance", "flags")),
+    "ranges": (_ranges, ("t", "from", "to", "range", "variance", "std")),
+    "odometry": (_odometry, ("t", "x", "y", "z", "yaw", *_QUATERNION)),
+    "fix": (
+        _fixes,
+        ("t", *"xyz", "latitude", "longitude", "altitude", "std", "status", *_FIX_COVARIANCES),
+    ),
+    "pressure": (_pressures, ("t", "pressure")),
+}
+"""For each kind of source: its reader, and the keys that its `columns` setting may have."""

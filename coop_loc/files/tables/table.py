@@ -1,0 +1,226 @@
+"""A table's rows, streamed in blocks."""
+
+import csv
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from coop_loc.errors import InputError, Notify
+from coop_loc.files.tables.cells import is_missing, is_value, to_number
+from coop_loc.files.tables.layout import (
+    MAX_TITLE_LINES,
+    SEPARATORS,
+    Row,
+    find_layout,
+    is_comment,
+    split_rows,
+)
+from coop_loc.files.text import text_blocks
+from coop_loc.records import Array
+
+MAX_BYTES = 20_000_000_000
+
+
+@dataclass(frozen=True)
+class Block:
+    lines: Sequence[int]
+    """The line of each row, counted from 1."""
+    numbers: dict[int, Array]
+    """By column. NaN where a cell is empty."""
+    texts: dict[int, list[str]]
+
+
+class Table:
+    def __init__(self, path: Path, notify: Notify) -> None:
+        self.path = path
+        self.notes: list[str] = []
+        """What was guessed about it."""
+        self._notify = notify
+        with closing(text_blocks(path, MAX_BYTES, notify)) as blocks:
+            text = next(blocks, "")
+        try:
+            layout = find_layout(text.split("\n"))
+        except csv.Error as error:
+            raise self.error(f"not a table ({error})") from None
+        if layout is None:
+            if not text.strip():
+                raise self.error("the file is empty")
+            where = f" in its first {MAX_TITLE_LINES} lines" * (text.count("\n") > MAX_TITLE_LINES)
+            raise self.error(f"no rows of numbers{where}")
+        self.layout = layout
+        if layout.separator != ",":
+            self.notes.append(f"{SEPARATORS[layout.separator]} between cells")
+        if layout.decimal_comma:
+            self.notes.append("decimal commas")
+        if any(line.strip() for line in text.split("\n", layout.header_line)[:-1]):
+            self.notes.append(f"a title above line {layout.header_line + 1}")
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.path}{f', line {line}' if line else ''}: {cause}")
+
+    def notify(self, notice: str) -> None:
+        self._notify(f"{self.path.name}: {notice}")
+
+    def name(self, column: int) -> str:
+        names = self.layout.names
+        return repr(names[column][:80]) if any(names[column : column + 1]) else f"column {column + 1}"
+
+    def sample_cells(self, column: int) -> list[str]:
+        cells = (row[column].strip() for row in self.layout.sample if column < len(row))
+        return [cell for cell in cells if not is_missing(cell)]
+
+    def sample_numbers(self, column: int) -> Array:
+        numbers = []
+        for cell in self.sample_cells(column):
+            with suppress(ValueError):
+                numbers.append(to_number(cell, self.layout.decimal_comma))
+        return np.array(numbers)[np.isfinite(numbers)]
+
+    def blocks(self, numbers: list[int], texts: list[int], needed: int) -> Iterator[Block]:
+        """The given columns, as numbers or as text. Every row must have `needed` cells."""
+        before, skip, comments = 0, self.layout.first_line, 0
+        source = text_blocks(self.path, MAX_BYTES)
+        text = next(source, "")
+        for following in chain(source, [None]):
+            lines = text.split("\n")[skip:]
+            before += skip
+            if following is None:
+                lines = self._without_loose_end(lines, before, {*numbers, *texts})
+            else:
+                lines.pop()
+            block = None if texts else self._plain_block(lines, before, numbers)
+            if block is None:
+                rows, skipped = self._rows(lines, before, needed)
+                if not rows and len(text) > 100_000:
+                    raise self.error("a long stretch without values starts here", before + 1)
+                block, comments = self._block(rows, numbers, texts), comments + skipped
+            if block.lines:
+                yield block
+            before, skip, text = before + len(lines), 0, following or ""
+        if comments:
+            self.notify(f"skipped {comments} comment or repeated header lines among the rows")
+
+    def convert(
+        self, cells: Sequence[str], lines: Sequence[int], column: int, parse: Callable[[str], float]
+    ) -> Array:
+        values = np.empty(len(cells))
+        for index, cell in enumerate(cells):
+            try:
+                values[index] = parse(cell)
+            except ValueError as error:
+                raise self.error(f"{self.name(column)}: {error}", lines[index]) from None
+        return values
+
+    def _plain_block(self, lines: list[str], before: int, columns: list[int]) -> Block | None:
+        """The quick way, for lines that hold nothing but full rows."""
+        layout, text = self.layout, "\n".join(lines)
+        if not lines or any(mark in text for mark in '"#%'):
+            return None
+        if layout.separator == " ":
+            cells = len(text.split())
+        else:
+            cells = text.count(layout.separator) + len(lines)
+        if cells != len(lines) * layout.width or layout.width > (len(layout.names) or cells):
+            return None
+        if layout.decimal_comma:
+            if "." in text:
+                return None
+            lines = text.replace(",", ".").split("\n")
+        try:
+            separator = None if layout.separator == " " else layout.separator
+            values = np.loadtxt(lines, delimiter=separator, usecols=columns, comments=None, ndmin=2)
+        except (ValueError, IndexError):
+            return None
+        if len(values) != len(lines):
+            return None
+        numbered = range(before + 1, before + 1 + len(lines))
+        return Block(numbered, dict(zip(columns, values.T, strict=True)), {})
+
+    def _split(self, lines: list[str], before: int) -> Iterator[Row]:
+        line = before
+        try:
+            for index, cells in split_rows(lines, self.layout.separator):
+                yield (line := before + index + 1), cells
+        except csv.Error:
+            raise self.error("a quote is not closed, or a cell is too long", line + 1) from None
+
+    def _rows(self, lines: list[str], before: int, needed: int) -> tuple[list[Row], int]:
+        """The rows of values, all as wide as the header, and how many others there were."""
+        layout = self.layout
+        width = len(layout.names) or layout.width
+        shortest = width if layout.separator == " " else needed
+        rows, skipped = [], 0
+        for line, cells in self._split(lines, before):
+            if is_comment(cells) or cells in layout.header:
+                skipped += 1
+                continue
+            if cells[-1].count("\n") and cells[-1].endswith("\n"):
+                raise self.error("a quote is not closed", line)
+            if len(cells) < shortest or "".join(cells[width:]).strip():
+                cause = f"{len(cells)} cells, where the table has {width} columns"
+                if len(cells) > width and layout.separator == ",":
+                    cause += "; numbers with decimal commas need quotes, or semicolons between them"
+                raise self.error(cause, line)
+            rows.append((line, cells + [""] * (width - len(cells))))
+        return rows, skipped
+
+    def _block(self, rows: list[Row], numbers: list[int], texts: list[int]) -> Block:
+        lines = [line for line, _ in rows]
+        return Block(
+            lines,
+            {i: self._numbers([cells[i] for _, cells in rows], lines, i) for i in numbers},
+            {i: [cells[i].strip() for _, cells in rows] for i in texts},
+        )
+
+    def _numbers(self, cells: list[str], lines: list[int], column: int) -> Array:
+        decimal_comma = self.layout.decimal_comma
+        joined = "\n".join(cells)
+        if "_" not in joined and not (decimal_comma and "." in joined):
+            with suppress(ValueError):
+                plain = [cell.replace(",", ".") for cell in cells] if decimal_comma else cells
+                return np.array([float(cell or "nan") for cell in plain])
+        return self.convert(cells, lines, column, lambda cell: to_number(cell, decimal_comma))
+
+    def _without_loose_end(self, lines: list[str], before: int, used: set[int]) -> list[str]:
+        """The last lines, less a footer or a row that the logger did not finish."""
+        is_ended = not lines[-1] if lines else True
+        start = max(0, len(lines) - 60)
+        rows = list(self._split(lines[start:], before + start))
+        end = before + len(lines) + 1
+        while rows and self._is_footer(rows[-1][1]):
+            end, is_ended = rows.pop()[0], True
+        if end <= before + len(lines):
+            self.notify(f"skipped the text after the last row, from line {end}")
+        if rows and self._is_cut([cells for _, cells in rows], is_ended, used):
+            end = rows[-1][0]
+            self.notify(f"skipped line {end}, the last, which is cut short")
+        lines = lines[: end - before - 1]
+        while lines and not lines[-1].strip():
+            lines.pop()
+        return lines
+
+    def _is_footer(self, cells: list[str]) -> bool:
+        """Words where the rows have their first number: a logger's goodbye, or a row of totals."""
+        first = next(i for i, cell in enumerate(self.layout.sample[0]) if is_value(cell))
+        if len(cells) <= first:
+            return not any(map(is_value, cells))
+        cell = cells[first].strip()
+        return not is_missing(cell) and not cell.lstrip("+-.")[:1].isdigit()
+
+    def _is_cut(self, rows: list[list[str]], is_ended: bool, used: set[int]) -> bool:
+        *earlier, last = rows
+        if len(last) < min(map(len, earlier), default=self.layout.width):
+            return True
+        column = len(last) - 1
+        if is_ended or column not in used or not earlier:
+            return False
+        others = [cells[column].strip() for cells in earlier if column < len(cells)]
+        if not is_value(last[column]):
+            return all(map(is_value, others)) or not last[column]
+        # Without its line end, a number with fewer digits than all above it has lost the rest.
+        digits = [len(cell.replace(",", ".").partition(".")[2]) for cell in [*others, last[column]]]
+        return len(others) >= 10 and digits[-1] < min(digits[:-1])

@@ -1,0 +1,177 @@
+"""A table's time: which column it is, and in what unit."""
+
+import numpy as np
+
+from coop_loc.files.tables.cells import to_number
+from coop_loc.files.tables.columns import Columns
+from coop_loc.files.tables.dates import DateParser
+from coop_loc.files.tables.headings import UNITS
+from coop_loc.files.tables.table import Block
+from coop_loc.records import Array
+from coop_loc.settings.sources import SourceOptions
+
+_WORDS = {"t", "ts", "time", "timestamp", "stamp", "datetime", "epoch", "elapsed", "utc"}
+_WORDS |= {"unixtime", "uptime", "zeit", "temps", "tiempo", "tempo"}
+_OTHER_WORDS = {"delta", "zone", "step", "diff", "flight", "interval", "duration"}
+_SECONDS = {unit: UNITS["time"][unit] for unit in ("s", "ms", "us", "ns")}
+_IMU_RATES_HZ = (15, 1500)
+_OUR_YEARS_S = (1e9, 4e9)
+
+
+class Times:
+    """Turns the time column of each block into seconds on the team's clock."""
+
+    def __init__(
+        self, columns: Columns, options: SourceOptions, is_imu: bool, rate_hz: float | None
+    ) -> None:
+        self._columns, self._table, self._options = columns, columns.table, options
+        self._is_imu, self._rate_hz = is_imu, rate_hz
+        self._dates: DateParser | None = None
+        self._factor = 1.0
+        self.numbers: list[int] = []
+        """The columns that it needs as numbers."""
+        self.texts: list[int] = []
+        if "t" not in columns.found:
+            self._find_column()
+        if "t" in columns.found:
+            self._find_form(columns.found["t"])
+        elif rate_hz:
+            self._table.notes.append(f"time counted from 0 at {rate_hz:g} Hz")
+        elif is_imu:
+            raise self._table.error(
+                "no column of times; give the sample rate with --rate, or in a team file with "
+                "`rate`, or name the column with columns: {t: NAME}"
+            )
+        else:
+            raise columns.missing(["t"])
+
+    def of(self, block: Block, rows_before: int) -> Array:
+        if self._dates:
+            parts = zip(*(block.texts[column] for column in self.texts), strict=True)
+            cells = [" ".join(part).strip() for part in parts]
+            t_s = self._table.convert(cells, block.lines, self.texts[-1], self._dates)
+        elif self.numbers:
+            t_s = block.numbers[self.numbers[0]] * self._factor
+            if len(self.numbers) == 2:
+                t_s += block.numbers[self.numbers[1]] * 1e-9
+        else:
+            t_s = (rows_before + np.arange(len(block.lines))) / (self._rate_hz or np.nan)
+        return t_s + self._options.clock_offset
+
+    def _find_column(self) -> None:
+        columns = self._columns
+        ranks = {i: rank for i in columns.free() if (rank := self._rank(i)) is not None}
+        best = [i for i, rank in ranks.items() if rank == max(ranks.values())]
+        if len(best) == 2 and self._are_parts(*best):
+            columns.take("t", best[0])
+            columns.take("nanoseconds", best[1])
+        elif len(best) > 1 and self._rate_hz:
+            self._table.notes.append("several columns of times, none of them used")
+        elif len(best) > 1 and not self._agree(best):
+            raise columns.ambiguous("t", best, ", or give `rate`" * self._is_imu)
+        elif best:
+            columns.take("t", best[0])
+        elif not self._rate_hz and self._has_time_index():
+            columns.take("t", 0)
+
+    def _rank(self, column: int) -> tuple[bool | int, ...] | None:
+        """Higher for a likelier column; None for one that holds no time."""
+        words = self._columns.headings[column].words
+        if _OTHER_WORDS & set(words) or not (_WORDS & set(words) or words == ("date",)):
+            return None
+        cells = self._table.sample_cells(column)
+        if words == ("date",) and not (cells and ":" in cells[0]):
+            return None
+        others = {w for i in self._columns.found.values() for w in self._columns.headings[i].words}
+        is_header_stamp = "stamp" in words and ("header" in words or "field" in words)
+        parts = [i for i, heading in enumerate(self._columns.headings) if heading.words == words]
+        is_set = any(cell.strip("0.,") for i in parts for cell in self._table.sample_cells(i))
+        return (
+            is_set,
+            is_header_stamp == (self._options.stamp == "header"),
+            len(others & set(words)),
+            words == ("t",),
+            set(words) <= _WORDS,
+        )
+
+    def _are_parts(self, first: int, second: int) -> bool:
+        """Whether they are the seconds and the nanoseconds of one stamp."""
+        factors = [UNITS["time"].get(self._columns.headings[i].unit) for i in (first, second)]
+        whole, part = self._table.sample_numbers(first), self._table.sample_numbers(second)
+        return factors == [1, 1e-9] and not (whole % 1).any() and bool((part < 1e9).all())
+
+    def _agree(self, columns: list[int]) -> bool:
+        """Whether they are one clock, so that the choice does not matter."""
+        samples = [self._table.sample_numbers(column) for column in columns]
+        units = {self._columns.headings[column].unit for column in columns}
+        if len(units) > 1 or len({len(sample) for sample in samples}) > 1 or len(samples[0]) < 2:
+            return False
+        return bool(np.median(np.ptp(samples, axis=0)) <= 5 * _interval(samples[0]))
+
+    def _has_time_index(self) -> bool:
+        """pandas leaves its index without a name. Whole numbers there only count the rows."""
+        if not self._table.layout.names or self._columns.headings[0].words:
+            return False
+        cells, numbers = self._table.sample_cells(0), self._table.sample_numbers(0)
+        is_rising = len(numbers) > 1 and (np.diff(numbers) >= 0).all() and (numbers % 1).any()
+        return 0 in self._columns.free() and bool(is_rising or (cells and ":" in cells[0]))
+
+    def _find_form(self, column: int) -> None:
+        table, found = self._table, self._columns.found
+        first = next(iter(table.sample_cells(column)), "0")
+        if self._options.time_format or ":" in first or not _is_number(first):
+            self._dates = DateParser(self._options.time_format)
+            days = [i for i in self._columns.free() if self._columns.headings[i].words == ("date",)]
+            is_time_of_day = ":" in first[:3] and not self._options.time_format
+            self.texts = [*(days[:1] if is_time_of_day else []), column]
+            whole = " ".join(cells[0] for i in self.texts if (cells := table.sample_cells(i)))
+            table.notes.append(f"times as {DateParser.describe(whole)}")
+            return
+        self.numbers = [column, found["nanoseconds"]] if "nanoseconds" in found else [column]
+        if self._options.time_unit != "auto":
+            self._factor = _SECONDS[self._options.time_unit]
+            self._columns.note_overruled("t", "time_unit", self._options.time_unit, "time")
+            return
+        stated = self._columns.factor("t", "time", "time_unit")
+        unit = "" if stated else self._guess_unit(column)
+        self._factor = stated or _SECONDS[unit]
+        if unit and (unit != "s" or table.name(column) != "'t'"):
+            table.notes.append(f"times in {unit}")
+
+    def _guess_unit(self, column: int) -> str:
+        times = self._table.sample_numbers(column)
+        if not len(times):
+            return "s"
+        interval, size = _interval(times), abs(float(np.median(times)))
+        by_size = [u for u, f in _SECONDS.items() if _OUR_YEARS_S[0] < size * f < _OUR_YEARS_S[1]]
+        if self._is_imu and interval > 0:
+            low, high = (self._rate_hz / 3, self._rate_hz * 3) if self._rate_hz else _IMU_RATES_HZ
+            by_rate = [u for u, f in _SECONDS.items() if low <= 1 / (interval * f) <= high]
+            could_count_rows = interval == 1 and not self._rate_hz and by_rate != by_size
+            if by_rate and not could_count_rows:
+                return by_rate[0]
+            if by_size or interval < 0.6:
+                return by_size[0] if by_size else "s"
+        elif by_size and interval * _SECONDS[by_size[0]] < 600:
+            return by_size[0]
+        elif interval < 50 or len(times) < 10:
+            return "s"
+        raise self._table.error(
+            f"{self._table.name(column)} rises by {interval:g} a row, in a unit that cannot be "
+            "told; set time_unit in a team file, or add the unit to the header, as in 't [ms]'"
+        )
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        to_number(cell, "," in cell)
+    except ValueError:
+        return not any(mark in cell[1:] for mark in "-/ ")  # a damaged number, not a date
+    return True
+
+
+def _interval(times: Array) -> float:
+    """The usual time from row to row, also where stamps come in bunches or out of order."""
+    lag = max(1, len(times) // 4)
+    times = np.sort(times)
+    return float(np.median(times[lag:] - times[:-lag])) / lag if len(times) > 1 else 0.0
