@@ -68,7 +68,7 @@ def body_variance_m2(observation: Observation) -> float:
 
 
 def split_noise(observation: Observation, noise: RangeNoise) -> tuple[float, float, float]:
-    """The observation's ordinary error: its std, the std of what lasts, the variance of the rest."""
+    """The ordinary error's std, the std of the part that lasts, and the variance of the rest."""
     is_range = observation.kind == "range"
     noise_m = observation.noise_m * math.sqrt(noise.level if is_range else 1.0)
     lasting = noise.lasting if is_range else AIDING_LASTING

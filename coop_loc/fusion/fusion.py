@@ -14,7 +14,7 @@ from coop_loc.fusion.gaussian import indices
 from coop_loc.fusion.joint import Joint
 from coop_loc.fusion.journal import Journal, Placing, Taken
 from coop_loc.fusion.links import Links
-from coop_loc.fusion.members import Layout, Member, PointState
+from coop_loc.fusion.members import Layout, Member, PointState, Standing
 from coop_loc.fusion.noise import RangeNoise
 from coop_loc.fusion.observations import Barometers, Observation, of_fix, of_range
 from coop_loc.fusion.placement.placer import Placer
@@ -195,7 +195,7 @@ class Fusion:
         self._placer.review(observation, verdict)
 
     def _place(self, member: Member) -> None:
-        lost_since_s = self._placer.lost_since_s.get(member)
+        lost_since_s = member.lost_since_s if member.standing is Standing.LOST else None
         if not self._placer.attempt(member):
             return
         self.counts["agents placed" if lost_since_s is None else "agents placed again"] += 1

@@ -77,21 +77,16 @@ class Joint:
         self.mean[point.first : point.first + 4] = xyzyaw
         point.pivot_m = xyzyaw.item(0), xyzyaw.item(1)
 
-    def start(self, member: Member, start: Start, askew: bool) -> None:
+    def start(self, member: Member, start: Start) -> None:
         """Put an agent at a pose that owes nothing to the rest of the state."""
         at = np.array([start.x, start.y, start.z, start.yaw or 0.0])
-        shared = np.diag([start.position_std**2] * 3 + [start.yaw_std**2])
+        stds = np.array([start.position_std] * 3 + [start.yaw_std])
+        by_width, cov = start_model(member, at[3], stds)
         states = np.concatenate([point.states for point in member.points])
-        noise = np.tile(shared, (len(member.points),) * 2)
-        if len(member.points) == 2 and (askew or member.width is not None):
-            noise += np.kron([[1, -1], [-1, 1]], feet_apart_cov(askew) / 4)
-        left = rotation(at[3])[:, 1] / 2
-        width = self.layout.scale if member.width is None else member.width
-        sides = [0.0] * len(member.points) if member.width is None else [1.0, -1.0]
-        jacobian = np.concatenate([side * left for side in sides])[:, None]
-        self.gaussian.transform(states, indices([width]), jacobian, noise)
-        for point, side in zip(member.points, sides, strict=True):
-            self.put(point, at + side * left * self.mean[width])
+        width = indices([member.width or 0])
+        self.gaussian.transform(states, width, by_width[:, None], cov)
+        for point, offset in zip(member.points, by_width.reshape(-1, 4), strict=True):
+            self.put(point, at + offset * self.mean[width])
 
     def step(self, member: Member, point: PointState, step: Step) -> None:
         """Dead reckon one point: the paper's equation 8, less a robot's known drift."""
@@ -179,13 +174,25 @@ class Joint:
         cov = jacobian @ self.gaussian.block(states) @ jacobian.T
         cov[2, 2] += member.height_doubt_m2
         if member.standing is Standing.LOST:
-            cov += np.diag([member.lost_doubt_m2] * 3 + [1.0])
+            cov += member.lost_cov()
         return Pose(member.name, name, t_s if t_s > -math.inf else 0.0, xyzyaw, cov)
 
 
+def start_model(member: Member, yaw_rad: float, stds: Array) -> tuple[Array, Array]:
+    """The points' first poses: their derivative by the stance width, and their covariance."""
+    count = len(member.points)
+    by_width, cov = np.zeros(4 * count), np.tile(np.diag(stds**2), (count, count))
+    if member.width is not None:
+        by_width = np.kron([0.5, -0.5], rotation(yaw_rad)[:, 1])
+    if count == 2 and (member.has_imus or member.width is not None):
+        cov += feet_apart_cov(member.has_imus)
+    return by_width, cov
+
+
 def feet_apart_cov(askew: bool) -> Array:
-    """4 x 4, of the difference between two feet at their start, apart from the stance width."""
-    return np.diag([FEET_APART_STD_M**2, FEET_APART_STD_M**2, 0.0, askew * FEET_ASKEW_STD_RAD**2])
+    """8 x 8: two feet's opposite errors about their body, apart from the stance width."""
+    apart = np.diag([FEET_APART_STD_M**2, FEET_APART_STD_M**2, 0.0, askew * FEET_ASKEW_STD_RAD**2])
+    return np.kron([[1, -1], [-1, 1]], apart / 4)
 
 
 def drift_jacobian(delta: Array, elapsed_s: float) -> Array:

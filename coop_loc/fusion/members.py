@@ -4,9 +4,12 @@ import math
 from dataclasses import dataclass, field
 from enum import Enum
 
+import numpy as np
+
 from coop_loc.fusion.gaussian import Indices, indices
 from coop_loc.fusion.trail import Trail
 from coop_loc.geometry import SILENT_S
+from coop_loc.records import Array
 from coop_loc.settings.team import Agent, Team
 
 RADIO_HEIGHT_M, RADIO_HEIGHT_STD_M = 1.2, 0.3
@@ -65,6 +68,7 @@ class Member(Radio):
     points: list[PointState] = field(default_factory=list)
     standing: Standing = Standing.UNPLACED
     is_walker: bool = False
+    has_imus: bool = False
     height: int | None = None
     """The index of a walker's radio height, less that in `position_m`."""
     width: int | None = None
@@ -72,6 +76,7 @@ class Member(Radio):
     drift: Indices | None = None
     """The indices of a robot's odometry errors, in the order of DRIFT_NAMES."""
     drift_awake: bool = False
+    lost_since_s: float = 0.0
     lost_doubt_m2: float = 0.0
     """Added to the reported variances of position while it is lost."""
     height_doubt_m2: float = 0.0
@@ -85,6 +90,9 @@ class Member(Radio):
             return self.points
         latest_s = max(point.t_s for point in self.points)
         return [point for point in self.points if point.t_s >= latest_s - SILENT_S]
+
+    def lost_cov(self) -> Array:
+        return np.diag([self.lost_doubt_m2] * 3 + [1.0])
 
     def known_until_s(self) -> float:
         return min(point.trail.head.t_s for point in self.heard_points())
@@ -123,6 +131,7 @@ class Layout:
     def _member(self, name: str, agent: Agent) -> Member:
         guessed_m = (0.0, 0.0, RADIO_HEIGHT_M if agent.is_walker else 0.0)
         member = Member(name, agent.radio or guessed_m, is_walker=agent.is_walker)
+        member.has_imus = any(point.kind == "imu" for point in agent.points.values())
         for point in agent.points:
             axes = [self.add(f"{name}/{point}/{axis}", 0.0) for axis in ("x", "y", "z", "yaw")]
             member.points.append(PointState(name, point, axes[0]))

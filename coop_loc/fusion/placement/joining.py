@@ -45,7 +45,7 @@ def join(joint: Joint, member: Member, found: Found) -> None:
 
     noise = to_points @ (CAUTION * found.cov + _drift_since(member, found)) @ to_points.T
     if len(member.points) == 2:
-        noise += np.kron([[1, -1], [-1, 1]], feet_apart_cov(askew=True) / 4)
+        noise += feet_apart_cov(askew=True)
     joint.gaussian.transform(own, sources, to_points @ inherited, noise)
     member.standing, member.height_doubt_m2 = Standing.PLACED, found.height_doubt_m2
 

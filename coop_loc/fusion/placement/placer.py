@@ -39,14 +39,12 @@ class Placer:
         self._team, self._joint, self._noise = team, joint, noise
         self._searches: dict[Member, Search] = {}
         self._watches: dict[Member, dict[str, Watch]] = {}
-        self.lost_since_s: dict[Member, float] = {}
         for name, start in starts_of(team).items():
             self.start(joint.layout.members[name], start)
 
     def start(self, member: Member, start: Start | None) -> None:
         """Put an agent at a start; one that is missing or has no yaw begins a search."""
-        askew = all(p.kind == "imu" for p in self._team.agents[member.name].points.values())
-        self._joint.start(member, start or ORIGIN_START, askew)
+        self._joint.start(member, start or ORIGIN_START)
         member.height_doubt_m2 = 0.0
         if start and start.yaw is not None:
             self.resume(member, Standing.PLACED)
@@ -61,7 +59,6 @@ class Placer:
         self._watches[member] = {}
         if standing is Standing.PLACED:
             self._searches.pop(member, None)
-            self.lost_since_s.pop(member, None)
         else:
             self._searches[member] = Search(member, given)
 
@@ -116,7 +113,7 @@ class Placer:
         rejected = watch.rejected()
         member.lost_doubt_m2 = median(entry.error_m**2 for entry in rejected) * 2
         self.resume(member, Standing.LOST)
-        self.lost_since_s[member] = rejected[0].observation.t_s
+        member.lost_since_s = rejected[0].observation.t_s
         for others in self._watches.values():
             for other in others.values():
                 other.forget(member)
