@@ -1,6 +1,7 @@
 """Fixes in latitude and longitude, as positions in `map`."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,16 +11,11 @@ from coop_loc.records import Array
 from coop_loc.settings.fusion import Datum
 
 
-def to_map(
-    latitude_deg: float,
-    longitude_deg: float,
-    altitude_m: float,
-    cov_enu: Array,
-    datum: Datum | None,
-) -> tuple[Array, Array]:
-    """The position and its covariance. z is NaN where the altitude is."""
+def to_map(place: Iterable[float], cov_enu: Array, datum: Datum | None) -> tuple[Array, Array]:
+    """The position and covariance of a latitude, longitude and altitude. z is NaN where that is."""
     from pymap3d import geodetic2enu  # few teams need it
 
+    latitude_deg, longitude_deg, altitude_m = place
     if datum is None:
         raise InputError(
             "fixes in latitude and longitude need the team file's `datum`, such as "

@@ -162,11 +162,10 @@ def _to_range(message: Any, feed: Feed, t_s: float) -> Range | None:
 def _to_geodetic_fix(message: Any, feed: Feed, t_s: float) -> Fix | None:
     if message.status.status < 0 or not is_on_earth(message.latitude, message.longitude):
         return None
-    cov_enu = np.zeros((3, 3))
-    if message.position_covariance_type:
-        cov_enu.flat = message.position_covariance
+    is_known = message.position_covariance_type != 0
+    cov_enu = np.reshape(message.position_covariance, (3, 3)) if is_known else np.zeros((3, 3))
     place = message.latitude, message.longitude, message.altitude
-    return Fix(feed.agent, t_s, *to_map(*place, cov_enu, feed.datum))
+    return Fix(feed.agent, t_s, *to_map(place, cov_enu, feed.datum))
 
 
 def _to_map_fix(message: Any, feed: Feed, t_s: float) -> Fix:

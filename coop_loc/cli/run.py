@@ -38,7 +38,11 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     team = team_for(args.team, args.rate)
     check_output(team, args.out)
-    if args.write_bag and args.bag and args.bag.resolve().is_relative_to((args.out / BAG_FOLDER).resolve()):
+    if (
+        args.write_bag
+        and args.bag
+        and args.bag.resolve().is_relative_to((args.out / BAG_FOLDER).resolve())
+    ):
         raise InputError(f"{args.bag}: the bag that --write-bag would replace; change --out")
     aiding: list[Range | Fix | Pressure] | None = [] if args.write_bag else None
     with Console() as console:

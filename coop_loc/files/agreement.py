@@ -72,7 +72,7 @@ class Agreement:
     def _clock_findings(self) -> list[Finding]:
         moving = {feed: span for feed, span in self.spans.items() if feed.point}
         if not moving:
-            return [Finding("no point of the team has any data", is_fatal=True)]
+            return []
         # The clock is that of the point which overlaps with the most others.
         main = max(moving, key=lambda f: sum(moving[f].gap_to(s) <= 0 for s in self.spans.values()))
         clock, findings = moving[main], []
@@ -80,7 +80,9 @@ class Agreement:
         for feed, span in self.spans.items():
             others = [s for f, s in moving.items() if f is not feed]
             is_sibling = feed.point and feed.agent == main.agent
-            is_apart = min(map(span.gap_to, [clock] if is_sibling else others), default=0) > _APART_S
+            is_apart = (
+                min(map(span.gap_to, [clock] if is_sibling else others), default=0) > _APART_S
+            )
             if feed.is_file and span.count >= 10 and span.duration_s > _TOO_LONG * longest_s > 0:
                 text = (
                     f"{feed.source}: lasts {span.duration_s:.0f} s, but the team moves for only "

@@ -23,6 +23,8 @@ def read_inputs(
     for feed, reading in feed_readings(team, bag, notify):
         agreement.add(feed, reading)
         yield reading
+    if not any(feed.point for feed in agreement.spans):
+        raise InputError(f"{bag}: holds no motion of any point of this team")
     for finding in agreement.findings():
         if finding.is_fatal:
             raise InputError(finding.text)

@@ -51,13 +51,17 @@ def write_result(
         if report:
             from coop_loc.files.report import write_report
 
-            write_report(result, read_truths(result.team) if truth is None else truth, stage / REPORT)
+            write_report(
+                result, read_truths(result.team) if truth is None else truth, stage / REPORT
+            )
         if bag_aiding is not None:
             from coop_loc.files.bags.writing import run_streams, write_bag
 
             write_bag(stage / BAG_FOLDER, run_streams(result, bag_aiding))
         earlier = [folder / name for name in (REPORT, SMOOTHED, BAG_FOLDER)]
         earlier += sorted(folder.glob("*.*.tum"))
-        stale = [path.name for path in earlier if path.exists() and not (stage / path.name).exists()]
+        stale = [
+            path.name for path in earlier if path.exists() and not (stage / path.name).exists()
+        ]
     if stale:
         notify(f"{folder}: not from this run, and left as they were: {', '.join(stale)}")

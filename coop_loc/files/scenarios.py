@@ -15,7 +15,11 @@ BAG_TEAM_FILE = "team-bag.yaml"
 
 
 def write_scenario(
-    team: Team, readings: list[Reading], truth: dict[PointId, Array], folder: Path, bag: bool = False
+    team: Team,
+    readings: list[Reading],
+    truth: dict[PointId, Array],
+    folder: Path,
+    bag: bool = False,
 ) -> None:
     """The team's sources are files. With `bag`, a second team file reads them as topics."""
     values = team.model_dump(by_alias=True, exclude_unset=True)

@@ -31,7 +31,7 @@ def load_team(path: str | Path) -> Team:
         first = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
         raise document.error(*_explain(first)) from None
     _check_names(team, document)
-    folder = Path(path).absolute().parent
+    folder = Path(path).parent.resolve()
     values = team.model_dump(by_alias=True, exclude_unset=True)
     for place, holder, key in _sources(team, values):
         source = holder[key]

@@ -4,7 +4,7 @@ import codecs
 import gzip
 import io
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
 
 from coop_loc.errors import InputError, Notify, ignore
@@ -35,7 +35,7 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("coop_loc.cp1252", _as_windows_1252)
 
 
-def text_blocks(path: Path, max_bytes: int, notify: Notify = ignore) -> Iterator[str]:
+def text_blocks(path: Path, max_bytes: int, notify: Notify = ignore) -> Generator[str, None, None]:
     """The text in blocks of whole lines that end in \\n. Only the file's last line may lack it."""
     try:
         if not path.is_file():

@@ -104,17 +104,18 @@ class Document:
         return own
 
     def _syntax_error(self, error: yaml.YAMLError, lines: list[str]) -> InputError:
-        mark = getattr(error, "problem_mark", None)
-        if mark is None or not isinstance(error, yaml.MarkedYAMLError):
+        mark: Any = getattr(error, "problem_mark", None)
+        if not isinstance(error, yaml.MarkedYAMLError) or mark is None:
             return InputError(f"{self.path}: not valid YAML: {str(error).splitlines()[0]}")
         cause = str(error.problem)
+        opening: Any = error.context_mark
         line = lines[min(mark.line, len(lines) - 1)]
         if "\t" in line[: len(line) - len(line.lstrip())]:
             cause = "indent with spaces; YAML does not allow tabs there"
         elif "escape" in cause or "hexdecimal" in cause:
             cause += "; write a path with / or in single quotes"
-        elif error.context_mark and error.context_mark.line != mark.line:
-            cause += f", {error.context} from line {error.context_mark.line + 1}"
+        elif opening and opening.line != mark.line:
+            cause += f", {error.context} from line {opening.line + 1}"
         elif "mapping values" in cause:
             cause += "; check the indentation and the colons of this line and the one above"
         return InputError(f"{self.path}, line {mark.line + 1}: not valid YAML: {cause}")

@@ -10,7 +10,7 @@ MAX_AGENTS = 1000
 MAX_NAME_LENGTH = 64
 FUSION = "fusion"
 """What `live --only` and the ROS graph call the fusion node."""
-_RESERVED = {
+RESERVED_NAMES = {
     FUSION: "the fusion node's name, in topics and in --only",
     "player": "the name of the node that replays files and bags",
     "played": "where the replayed files' topics go",
@@ -43,8 +43,8 @@ def _graph_name(name: str) -> str:
 
 
 def _agent_name(name: str) -> str:
-    if name in _RESERVED:
-        raise ValueError(f"{name!r} is {_RESERVED[name]}; choose another name")
+    if name in RESERVED_NAMES:
+        raise ValueError(f"{name!r} is {RESERVED_NAMES[name]}; choose another name")
     return _graph_name(name)
 
 

@@ -62,11 +62,12 @@ class Bag:
     def find(self, topic: str) -> str | None:
         """The bag's name for a topic that has messages, also if it was recorded in a namespace."""
         topic = absolute(topic)
-        filled = [name for name, entry in self.topics.items() if entry.count]
-        matches = [topic] if topic in filled else [name for name in filled if name.endswith(topic)]
+        if topic in self.topics:
+            return topic if self.topics[topic].count else None
+        matches = [name for name, t in self.topics.items() if t.count and name.endswith(topic)]
         # /odom is not /robot/odom; but only a team in a namespace has /cell/steps.
         is_team_topic = topic in ("/steps", "/ranges") or topic.count("/") > 1
-        return matches[0] if len(matches) == 1 and (matches == [topic] or is_team_topic) else None
+        return matches[0] if len(matches) == 1 and is_team_topic else None
 
     def cdr_messages(self, topics: Iterable[str]) -> Iterator[tuple[str, float, bytes]]:
         """Topic, time of receipt and CDR bytes, in order of receipt."""
@@ -90,10 +91,6 @@ class Bag:
 
 def absolute(topic: str) -> str:
     return topic if topic.startswith("/") else f"/{topic}"
-
-
-def is_bag(path: Path) -> bool:
-    return path.is_dir() or path.name == "metadata.yaml" or path.suffix in _REPAIRS
 
 
 def _parts(path: Path) -> list[Path]:

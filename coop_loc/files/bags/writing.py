@@ -72,7 +72,11 @@ def run_streams(result: Result, aiding: list[Range | Fix | Pressure]) -> Iterato
             offset_s = feed.options.clock_offset
             ranges = [
                 Range(
-                    r.t_s - offset_s, r.from_id, r.to_id, r.range_m / metres, r.variance_m2 / metres**2
+                    r.t_s - offset_s,
+                    r.from_id,
+                    r.to_id,
+                    r.range_m / metres,
+                    r.variance_m2 / metres**2,
                 )
                 for r in ranges
             ]
@@ -107,7 +111,9 @@ def _track_entries(agent: str, track: Track, frame: str) -> Iterator[Entry]:
         pose = Pose(agent, "", t_s, xyzyaw, track.cov[index])
         yield t_s, f"/{name}/pose", messages.fill_pose(blank(messages.POSE), pose, frame)
         tf, transform = blank("tf2_msgs/msg/TFMessage"), blank("geometry_msgs/msg/TransformStamped")
-        tf.transforms = [messages.fill_transform(transform, t_s, frame, f"{name}/base_link", xyzyaw)]
+        tf.transforms = [
+            messages.fill_transform(transform, t_s, frame, f"{name}/base_link", xyzyaw)
+        ]
         yield t_s, "/tf", tf
         if index % stride == 0 or index == count - 1:
             trail.poses.append(stamped := blank("geometry_msgs/msg/PoseStamped"))

@@ -8,7 +8,8 @@ MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none
 _VALUE = re.compile(
     r"[-+\N{MINUS SIGN}]?[.,]?\d([\d.,'\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]*\d)?\.?"
     r"([eEdD][-+]?\d+)?"
-    r"|(\d{1,4}([-/.])\w{1,3}\4\d{1,4}[T _]?)?\d{1,2}:\d\d[\d:.,]*( ?[AaPp][Mm]|Z| ?[-+][\d:]+| UTC)?"
+    r"|(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}[T _]*)?\d{1,3}:\d\d[\d:.,]*"
+    r"( ?[AaPp][Mm]|Z| ?[-+][\d:]+| UTC)?"
 )
 _GROUPING = re.compile(r"[' \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}](?=\d{3}(\D|$))")
 _THOUSANDS = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}

@@ -195,7 +195,7 @@ class Columns:
 
     def _find_scalar(self, role: str) -> None:
         spellings = _SPELLINGS.get(role, role).split()
-        rests = {}
+        rests: dict[int, tuple[int, tuple[str, ...]]] = {}
         for column in self.free():
             words = self.headings[column].words
             if "".join(words) == spellings[0]:

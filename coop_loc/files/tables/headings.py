@@ -49,9 +49,7 @@ UNITS = {
     ),
     "area": _spellings((1, "m2"), (1e-4, "cm2"), (1e-6, "mm2")),
     "angle": _spellings((1, "rad radian radians"), (_DEGREE, "deg degree degrees")),
-    "pressure": _spellings(
-        (1, "pa pascal"), (100, "hpa mbar"), (1000, "kpa"), (1e5, "bar")
-    ),
+    "pressure": _spellings((1, "pa pascal"), (100, "hpa mbar"), (1000, "kpa"), (1e5, "bar")),
     "none": _spellings((1, "rad2 mrad lsb counts ticks adc samples")),
 }
 """By dimension: what one of each unit is in SI. Units are spelled without their punctuation."""
@@ -62,7 +60,10 @@ _BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 
 
 def words_of(text: str) -> tuple[str, ...]:
-    for sign, spelled in (("\N{DEGREE SIGN}", " deg "), ("\N{MASCULINE ORDINAL INDICATOR}", " deg ")):
+    for sign, spelled in (
+        ("\N{DEGREE SIGN}", " deg "),
+        ("\N{MASCULINE ORDINAL INDICATOR}", " deg "),
+    ):
         text = text.replace(sign, spelled)
     text = unicodedata.normalize("NFKD", text).replace("\N{GREEK SMALL LETTER MU}", "u")
     text = text.replace("\N{GREEK SMALL LETTER OMEGA}", " omega ")

@@ -134,7 +134,10 @@ def _header_rows(above: list[Row], lines: list[str], separator: str, width: int)
         if separator == " ":
             names = _spaced_names(lines[line].strip().lstrip("#%/"), width)
         else:
-            names = [cells[0].strip().lstrip("#/" if cells[0].startswith("//") else "#"), *cells[1:]]
+            names = [
+                cells[0].strip().lstrip("#/" if cells[0].startswith("//") else "#"),
+                *cells[1:],
+            ]
         names = ["" if is_missing(name) else " ".join(name.split()) for name in names]
         has_words = any(character.isalpha() for name in names for character in name)
         if len(names) > 0.6 * width and has_words and not _values(names):

@@ -1,12 +1,13 @@
 """The readings in a table, for each kind of source."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from coop_loc.errors import InputError, Notify, ignore
-from coop_loc.feeds import Feed
+from coop_loc.feeds import Feed, FeedKind
 from coop_loc.files.tables.columns import Columns
 from coop_loc.files.tables.rows import Rows
 from coop_loc.files.tables.table import Table
@@ -42,6 +43,24 @@ def read_table(feed: Feed, notify: Notify = ignore) -> Iterator[Reading]:
     yield from reader(feed, Columns(table, feed.options.columns, roles, [feed.point, feed.agent]))
 
 
+def kind_of(path: Path) -> FeedKind:
+    """What a table seems to hold, by its header. An IMU's samples, unless it shows otherwise."""
+    columns = Columns(Table(path, ignore), {}, (), [])
+    signs: list[tuple[FeedKind, list[str]]] = [
+        ("steps", ["dx", "dy"]),
+        ("ranges", ["range"]),
+        ("fix", ["latitude", "longitude"]),
+        ("odometry", ["x", "y", "yaw"]),
+        ("odometry", ["x", "y", "qw"]),
+        ("fix", ["x", "y"]),
+        ("pressure", ["pressure"]),
+    ]
+    with suppress(InputError):  # an ambiguous header is for the reader to explain
+        if not columns.sensors("a"):
+            return next((kind for kind, roles in signs if columns.find(*roles)), "imu")
+    return "imu"
+
+
 def read_truth(path: Path, notify: Notify = ignore) -> Array:
     """Rows of t, x, y, z, in order of time."""
     columns = Columns(Table(path, notify), {}, (), [])
@@ -57,7 +76,8 @@ def _imu(feed: Feed, columns: Columns) -> Iterator[Reading]:
     assert isinstance(settings, ImuSettings)
     columns.require_axes("a")
     columns.require_axes("g")
-    stated, factors = {}, {}
+    stated: dict[str, str] = {}
+    factors: dict[str, float] = {}
     for setting, unit, dimension, roles in (
         ("accel_unit", "m/s^2", "acceleration", IMU_COLUMNS[:3]),
         ("gyro_unit", "rad/s", "angular rate", IMU_COLUMNS[3:]),
@@ -89,13 +109,24 @@ def _steps(feed: Feed, columns: Columns) -> Iterator[Reading]:
             rows.refuse(block, block[role] < 0, f"{role} is negative")
         deltas = np.column_stack([block[role] for role in DELTA_COLUMNS])
         flags = np.nan_to_num(block["flags"] % 2**16).astype(int) & sum(StepFlag)
-        durations, stances = (np.nan_to_num(block[role]).tolist() for role in ("duration", "stance"))
+        durations, stances = (
+            np.nan_to_num(block[role]).tolist() for role in ("duration", "stance")
+        )
         for t_s, delta, cov, flag, duration_s, stance_s in zip(
             block["t"].tolist(), deltas, _covariances(block), flags.tolist(), durations, stances,
             strict=True,
         ):  # fmt: skip
             yield Step(
-                feed.agent, feed.point, t_s, delta, cov, seq, 0, StepFlag(flag), duration_s, stance_s
+                feed.agent,
+                feed.point,
+                t_s,
+                delta,
+                cov,
+                seq,
+                0,
+                StepFlag(flag),
+                duration_s,
+                stance_s,
             )
             seq += 1
 
@@ -182,7 +213,7 @@ def _fixes(feed: Feed, columns: Columns) -> Iterator[Reading]:
             if status < 0 or (is_geodetic and not is_on_earth(*place[:2])):
                 continue
             try:
-                position_m, cov = to_map(*place, cov, feed.datum) if is_geodetic else (place, cov)
+                position_m, cov = to_map(place, cov, feed.datum) if is_geodetic else (place, cov)
             except InputError as error:
                 raise columns.table.error(str(error)) from None
             yield Fix(feed.agent, float(t_s), position_m, cov)

@@ -67,7 +67,9 @@ class Table:
 
     def name(self, column: int) -> str:
         names = self.layout.names
-        return repr(names[column][:80]) if any(names[column : column + 1]) else f"column {column + 1}"
+        return (
+            repr(names[column][:80]) if any(names[column : column + 1]) else f"column {column + 1}"
+        )
 
     def sample_cells(self, column: int) -> list[str]:
         cells = (row[column].strip() for row in self.layout.sample if column < len(row))

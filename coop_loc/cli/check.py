@@ -1,0 +1,91 @@
+"""`coop-loc check`: what a team file, a table or a bag holds, and what to do about it."""
+
+import argparse
+from pathlib import Path
+
+from coop_loc.cli.run import add_input_options
+from coop_loc.errors import InputError
+from coop_loc.feeds import Feed
+from coop_loc.files.agreement import Finding
+from coop_loc.files.checks.profile import Profile
+from coop_loc.files.checks.team import check_file, check_team
+from coop_loc.files.lone_file import is_bag, is_team_file, team_for
+from coop_loc.files.tables.readings import kind_of
+from coop_loc.settings.foot import FootSettings
+from coop_loc.settings.fusion import Datum
+from coop_loc.settings.sources import RangeSource, SourceOptions
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("path", type=Path, metavar="TEAM|FILE|BAG")
+    add_input_options(parser)
+    parser.add_argument("--team", action="store_true", help="for a bag: print a team file for it")
+
+
+def main(args: argparse.Namespace) -> int:
+    if is_bag(args.path):
+        return _check_bag(args.path, args.team)
+    if args.team:
+        raise InputError(f"{args.path}: not a bag, and --team needs one")
+    if is_team_file(args.path) or (kind := kind_of(args.path)) == "imu":
+        team = team_for(args.path, args.rate)
+        profiles, findings = check_team(team, args.bag)
+        if is_team_file(args.path):
+            print(f"{args.path}: {len(team.agents)} agents, {len(team.anchors)} anchors")
+    else:
+        source = str(args.path)
+        options = RangeSource(source=source) if kind == "ranges" else SourceOptions()
+        feed = Feed(kind, source, options, datum=Datum(latitude=0, longitude=0))
+        profiles, findings = [check_file(feed, FootSettings())], []
+    for profile in profiles:
+        feed = profile.feed
+        owner = ".".join(filter(None, (feed.agent, feed.point)))
+        _print_profile(f"{feed.source} ({feed.kind}{f' of {owner}' if owner else ''})", profile)
+    _print_findings(findings)
+    everything = [finding for profile in profiles for finding in profile.findings] + findings
+    if errors := [finding.text for finding in everything if finding.is_fatal]:
+        more = f" (and {len(errors) - 1} more errors, above)" if len(errors) > 1 else ""
+        raise InputError(errors[0] + more)
+    print("No errors found.")
+    return 0
+
+
+def _check_bag(path: Path, print_team: bool) -> int:
+    from coop_loc.files.bags import Bag  # slow to import, and only needed here
+    from coop_loc.files.checks.starter import starter_team
+    from coop_loc.files.checks.survey import KINDS, survey_bag
+
+    with Bag(path) as bag:
+        survey = survey_bag(bag)
+    if print_team and survey.types:
+        print(starter_team(survey), end="")
+        return 0
+    print(
+        f"{path}: {len(bag.topics)} topics, {bag.end_s - bag.start_s:.1f} s from {bag.start_s:.3f}"
+    )
+    for name, topic in sorted(
+        bag.topics.items(), key=lambda item: (item[0] not in survey.types, item)
+    ):
+        if name in survey.profiles:
+            _print_profile(f"{name} ({topic.type})", survey.profiles[name], "as a foot")
+        else:
+            points = "".join(f", {'.'.join(point)}" for point in survey.points.get(name, ()))
+            print(f"{name} ({topic.type}): {topic.count} messages{points}")
+    _print_findings(survey.findings)
+    if not survey.types:
+        names = ", ".join(sorted(bag.topics)[:20]) or "nothing"
+        raise InputError(f"{path}: it has {names}, but no messages of {', '.join(KINDS)}")
+    print(f"For a team file to start from: coop-loc check {path} --team > team.yaml")
+    return 0
+
+
+def _print_profile(title: str, profile: Profile, fatal_label: str = "error") -> None:
+    print(f"{title}: {profile.summary()}")
+    if radios := sorted(profile.radios.keys() - {"?"}):
+        print(f"  radios: {', '.join(radios[:50])}{', ...' * (len(radios) > 50)}")
+    _print_findings(profile.findings, "  ", fatal_label)
+
+
+def _print_findings(findings: list[Finding], indent: str = "", fatal_label: str = "error") -> None:
+    for finding in findings:
+        print(f"{indent}{fatal_label if finding.is_fatal else 'note'}: {finding.text}")

@@ -1,0 +1,1 @@
+"""What `coop-loc check` finds in sources and bags."""

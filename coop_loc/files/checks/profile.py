@@ -1,0 +1,106 @@
+"""What one source holds: its rate, its gaps, and what the foot tracker makes of an IMU."""
+
+from array import array
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from coop_loc.errors import InputError
+from coop_loc.feeds import Feed
+from coop_loc.files.agreement import Finding
+from coop_loc.foot.tracker import FootTracker
+from coop_loc.records import ImuBlock, Range, Reading, StepFlag
+from coop_loc.settings.foot import FootSettings, ImuSettings
+
+_SWING_RAD_S = 2.0
+_STEP_FAULTS = {
+    StepFlag.GAP: "have missing samples; check the link or the logger's buffer",
+    StepFlag.GYRO_CLIPPED: "have a clipped gyro; set its range to 2000 deg/s",
+    StepFlag.ACCEL_CLIPPED: "have a clipped accelerometer; set its range to 16 g",
+    StepFlag.NO_STANCE: "end without the foot at rest; fix the IMU firmly to the shoe",
+}
+
+
+class Profile:
+    def __init__(self, feed: Feed, foot: FootSettings) -> None:
+        self.feed = feed
+        self.radios: Counter[str] = Counter()
+        self.findings: list[Finding] = []
+        self._foot = foot
+        self._times_s = array("d")
+        self._ranges_m = array("d")
+        self._tracker: FootTracker | None = None
+        self._flags: list[StepFlag] = []
+        self._peak_rate = 0.0
+
+    @property
+    def swings(self) -> bool:
+        """Whether an IMU ever turns as fast as a walking foot, in rad/s or in deg/s."""
+        return self._peak_rate > _SWING_RAD_S
+
+    @property
+    def is_usable(self) -> bool:
+        return not any(finding.is_fatal for finding in self.findings)
+
+    def add(self, reading: Reading) -> None:
+        if isinstance(reading, ImuBlock):
+            self._times_s.extend(reading.samples[:, 0])
+            self._peak_rate = np.fmax.reduce(
+                np.abs(reading.samples[:, 4:]), axis=None, initial=self._peak_rate
+            )
+            self._track(reading)
+            return
+        self._times_s.append(reading.t_s)
+        if isinstance(reading, Range):
+            self._ranges_m.append(reading.range_m)
+            self.radios.update((reading.from_id, reading.to_id))
+
+    def finish(self) -> None:
+        self._track(None)
+        if self._tracker and not self.swings:
+            self._note("it never turns as fast as a walking foot; only an IMU on a foot is of use")
+        for flag, fault in _STEP_FAULTS.items():
+            if count := sum(flag in flags for flags in self._flags):
+                self._note(f"{count} of {len(self._flags)} steps {fault}")
+        intervals_s = np.diff(self._times_s)
+        if self.feed.kind != "ranges" and (count := int((intervals_s < 0).sum())):
+            self._note(f"the time goes back {count} times; check the driver's clock")
+        if count := int((np.array(self._ranges_m) <= 0).sum()):
+            self._note(f"{count} ranges are zero or negative; the fusion will not trust them")
+
+    def summary(self) -> str:
+        return ", ".join(self._facts())
+
+    def _facts(self) -> Iterator[str]:
+        times_s = np.sort(self._times_s)
+        yield f"{len(times_s)} {'samples' if self.feed.kind == 'imu' else 'readings'}"
+        if len(times_s) > 1 and (duration_s := times_s[-1] - times_s[0]) > 0:
+            intervals_s = np.diff(times_s)
+            yield f"{duration_s:.1f} s from {times_s[0]:.3f}"
+            yield f"{len(intervals_s) / duration_s:.4g} Hz"
+            gaps_s = intervals_s[intervals_s > 5 * max(intervals_s.mean(), np.median(intervals_s))]
+            yield f"{len(gaps_s)} gaps of up to {gaps_s.max():.2f} s" if len(gaps_s) else "no gaps"
+        if self._tracker and self.is_usable:
+            yield f"{len(self._flags)} steps"
+            counts = self._tracker.counts
+            yield from (f"{cause}: {n}" for cause, n in counts.items() if n and cause != "samples")
+        if finite := [range_m for range_m in self._ranges_m if np.isfinite(range_m)]:
+            yield f"{min(finite):.2f} to {max(finite):.2f} m"
+
+    def _note(self, text: str) -> None:
+        self.findings.append(Finding(text))
+
+    def _track(self, block: ImuBlock | None) -> None:
+        """None ends the stream."""
+        if block and not self._tracker:
+            imu = self.feed.options
+            assert isinstance(imu, ImuSettings)
+            imu = imu.model_copy(update=block.stated_units)
+            self._tracker = FootTracker(block.agent, block.point, imu, self._foot, self._note)
+        if self._tracker and self.is_usable:
+            try:
+                steps = self._tracker.add(block.samples) if block else self._tracker.finish()
+                self._flags += [step.flags for step in steps]
+            except InputError as error:
+                self.findings.append(Finding(f"{self.feed.source}: {error}", is_fatal=True))

@@ -1,0 +1,134 @@
+"""A team file to start from, guessed from a bag's topics."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from coop_loc import messages
+from coop_loc.files.checks.survey import Survey
+from coop_loc.settings.names import RESERVED_NAMES
+
+_GENERIC = {"imu", "data", "raw", "odom", "odometry", "filtered", "foot", "sensor", "sensors"}
+_GENERIC |= {"fix", "gps", "gnss", "navsat", "pose", "pressure", "baro", "step", "steps"}
+_SIDES = ("left", "right")
+
+
+@dataclass
+class _Agent:
+    points: dict[str, str] = field(default_factory=dict)
+    lines: dict[str, str] = field(default_factory=dict)
+
+
+def starter_team(survey: Survey) -> str:
+    """YAML. What the bag cannot tell is in comments."""
+    option = "" if survey.has_one_clock else ", stamp: receive"
+    agents, unused = _agents(survey, option)
+    lines = ["# Guessed from the bag's topics. Check the names, and give each start that you know."]
+    lines += ["agents:"]
+    for name, agent in agents.items():
+        lines += [f"  {name}:", *(f"    {key}: {value}" for key, value in agent.lines.items())]
+        lines += ["    points:", *(f"      {key}: {value}" for key, value in agent.points.items())]
+    if not agents:
+        lines += ["  # No topic tells how anything moves. Each agent needs imu, odometry or steps:"]
+        lines += ["  # NAME: {points: {base: {steps: FILE.csv}}}"]
+    lines += [f"# Not used: {topic}" for topic in unused]
+    if survey.datum and any("fix" in agent.lines for agent in agents.values()):
+        datum = survey.datum.model_dump(exclude={"yaw"})
+        lines.append(f"datum: {{{', '.join(f'{key}: {value}' for key, value in datum.items())}}}")
+    return "\n".join([*lines, *_ranging(survey, list(agents), option)]) + "\n"
+
+
+def _words(topic: str) -> list[str]:
+    return [w for w in re.findall(r"[A-Za-z0-9]+", topic) if w.lower() not in _GENERIC]
+
+
+def _name(topic: str, default: str) -> str:
+    name = "_".join(word for word in _words(topic) if word.lower() not in _SIDES)[:50].strip("_")
+    return default if not name or name in RESERVED_NAMES else name
+
+
+def _agents(survey: Survey, option: str) -> tuple[dict[str, _Agent], list[str]]:
+    agents: dict[str, _Agent] = defaultdict(_Agent)
+    unused = []
+    topics = {
+        name: [t for t, of in survey.types.items() if of == name] for name in survey.types.values()
+    }
+    for topic in topics.get(messages.IMU, []):
+        name = _name(topic, "walker")
+        point = next((w.lower() for w in _words(topic) if w.lower() in _SIDES), "foot")
+        taken = agents[name].points if name in agents else {}
+        profile = survey.profiles[topic]
+        if not profile.is_usable or (messages.ODOMETRY in topics and not profile.swings):
+            unused.append(f"{topic}, which does not behave like an IMU on a foot")
+        elif point in taken or "foot" in taken or (taken and point == "foot"):
+            unused.append(f"{topic}, as {name} has that foot already")
+        else:
+            agents[name].points[point] = f"{{imu: {topic}{option}}}"
+    stepped: dict[str, dict[str, str]] = defaultdict(dict)
+    for topic in sorted(survey.points, key=len):  # /steps first
+        for name, point in survey.points[topic]:
+            stepped[name or "robot"].setdefault(point or "base", f"{{steps: {topic}{option}}}")
+    for name, points in stepped.items():
+        agents[name].points = agents[name].points or points
+    for topic in topics.get(messages.ODOMETRY, []):
+        if (name := _name(topic, "robot")) in agents:
+            unused.append(f"{topic}, as {name} has a source of motion already")
+        else:
+            agents[name].points["base"] = f"{{odometry: {topic}{option}}}"
+    for key, type_name in (("fix", messages.NAV_SAT_FIX), ("pressure", messages.PRESSURE)):
+        for topic in topics.get(type_name, []):
+            name = next(iter(agents)) if len(agents) == 1 else _name(topic, "")
+            if (
+                name not in agents
+                or key in agents[name].lines
+                or (key == "fix" and not survey.datum)
+            ):
+                unused.append(f"{topic}; it could be an agent's {key}")
+                continue
+            agents[name].lines[key] = f"{{source: {topic}{option}}}" if option else topic
+    if len(agents) == 1 and "fix" in (lone := next(iter(agents.values()))).lines:
+        lone.lines["start"] = "{x: 0, y: 0, position_std: 5}  # the datum; fixes give the yaw"
+    unused += [f"{topic}; it could be an agent's fix" for topic in topics.get(messages.POSE, [])]
+    return agents, unused
+
+
+def _ranging(survey: Survey, agents: list[str], option: str) -> Iterator[str]:
+    sources, unknown = [], set()
+    guessed: dict[str, str] = {}
+    for topic, type_name in survey.types.items():
+        if type_name == messages.RANGE:
+            sources.append(f"  - {{source: {topic}{option}}}" if option else f"  - {topic}")
+            unknown |= survey.profiles[topic].radios.keys() - set(agents)
+        elif type_name == messages.PAIR_RANGE:
+            ends = _ends(topic, agents)
+            owners = [_owner(end, agents) for end in ends]
+            guessed |= {end: o for end, o in zip(ends, owners, strict=True) if o and o != end}
+            first, second = (owner or end for end, owner in zip(ends, owners, strict=True))
+            unknown |= {first, second} - {*agents, "NAME"}
+            mark = "" if all(owners) and first != second else "# "
+            sources.append(f"  {mark}- {{source: {topic}, from: {first}, to: {second}{option}}}")
+    if unknown:
+        yield "anchors:  # Give each of these radios its place, or put an agent's name for it."
+        yield from (f"  # {json.dumps(radio)}: [X, Y, Z]" for radio in sorted(unknown))
+    if sources:
+        yield "ranging:"
+        for radio, agent in sorted(guessed.items()):
+            yield f"  # {radio} is taken to be on {agent}, as they have the same number."
+        yield "  sources:"
+        yield from sources
+
+
+def _ends(topic: str, agents: list[str]) -> list[str]:
+    """The two parts of a pair's topic that seem to name radios."""
+    parts = [part for part in topic.split("/") if part in agents or re.search(r"\d", part)]
+    return parts[-2:] if len(parts) > 1 else [*parts, "NAME", "NAME"][:2]
+
+
+def _owner(radio: str, agents: list[str]) -> str | None:
+    def number(name: str) -> list[int]:
+        return [int(digits) for digits in re.findall(r"\d+", name)[-1:]]
+
+    alike = [agent for agent in agents if number(radio) and number(agent) == number(radio)]
+    return radio if radio in agents else alike[0] if len(alike) == 1 else None

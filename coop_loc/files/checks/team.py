@@ -1,0 +1,77 @@
+"""Reading all of a team's sources, and going on past those that fail."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from coop_loc.errors import InputError, Notify
+from coop_loc.feeds import Feed, feeds_of
+from coop_loc.files.agreement import Agreement, Finding
+from coop_loc.files.checks.profile import Profile
+from coop_loc.files.inputs import read_file, read_truths
+from coop_loc.settings.foot import FootSettings
+from coop_loc.settings.names import ros_name
+from coop_loc.settings.team import Team
+
+
+def check_team(team: Team, bag: Path | None) -> tuple[list[Profile], list[Finding]]:
+    """A profile of each source that could be read, and what concerns the team as a whole."""
+    findings = list(_check_settings(team))
+
+    def note(text: str) -> None:
+        findings.append(Finding(text))
+
+    agreement, feeds = Agreement(team), feeds_of(team)
+    profiles: list[Profile] = []
+    files = [feed for feed in feeds if feed.is_file]
+    if bag:
+        profiles, files = _check_topics(team, bag, agreement, note)
+    elif topics := [feed.source for feed in feeds if not feed.is_file and not feed.optional]:
+        note(f"not checked without --bag: {', '.join(topics)}")
+    profiles += [check_file(feed, team.foot, agreement) for feed in files]
+    try:
+        read_truths(team, note)
+    except InputError as error:
+        findings.append(Finding(str(error), is_fatal=True))
+    return profiles, findings + agreement.findings()
+
+
+def check_file(feed: Feed, foot: FootSettings, agreement: Agreement | None = None) -> Profile:
+    profile = Profile(feed, foot)
+    try:
+        for reading in read_file(feed, lambda text: profile.findings.append(Finding(text))):
+            profile.add(reading)
+            if agreement:
+                agreement.add(feed, reading)
+        profile.finish()
+    except InputError as error:
+        profile.findings.append(Finding(str(error), is_fatal=True))
+    return profile
+
+
+def _check_topics(
+    team: Team, path: Path, agreement: Agreement, note: Notify
+) -> tuple[list[Profile], list[Feed]]:
+    from coop_loc.files.bags import Bag
+    from coop_loc.files.bags.reading import plan_reading, read_topics
+
+    with Bag(path) as bag:
+        plan = plan_reading(feeds_of(team), bag, note)
+        profiles = {f: Profile(f, team.foot) for feeds in plan.topics.values() for f in feeds}
+        for feed, reading in read_topics(bag, plan.topics, note):
+            profiles[feed].add(reading)
+            agreement.add(feed, reading)
+    for profile in profiles.values():
+        profile.finish()
+    return list(profiles.values()), plan.files
+
+
+def _check_settings(team: Team) -> Iterator[Finding]:
+    if not any(agent.start for agent in team.agents.values()):
+        yield Finding(f"no agent has a start, so that of {next(iter(team.agents))} is the origin")
+    for name, agent in team.agents.items():
+        if ros_name(name) != name:
+            yield Finding(
+                f"a ROS name cannot start with a digit, so {name} is {ros_name(name)} there"
+            )
+        if agent.fix and agent.fix.source.lstrip("/") == f"{ros_name(name)}/pose":
+            yield Finding(f"live, {agent.fix.source} is our own output, and cannot be {name}'s fix")
