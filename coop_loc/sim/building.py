@@ -14,7 +14,7 @@ from coop_loc.sim.scenario import Scenario
 UPSTAIRS_M = 3.4
 RADIO_HEIGHT_M = 1.0
 RANGE_NOISE_M = 0.3
-RANGE_RATE_HZ = 1.0
+RANGE_RATE_HZ = 3.0
 ANCHORS = {"door": (0.0, 2.0, 1.2)}
 
 
