@@ -29,7 +29,7 @@ $(VENV)/installed: setup.py package.xml requirements/base.txt requirements/test.
 demo: install
 	$(BIN)/coop-loc simulate demo --out out/demo
 	@if $(BIN)/python -c "import rclpy, coop_loc.msg" 2>/dev/null; then \
-		$(BIN)/coop-loc live out/demo/team.yaml --out out/demo/result; \
+		$(BIN)/coop-loc live out/demo/team.yaml --out out/demo/result --rate 20 --loopback; \
 	else \
 		echo "There is no ROS 2 here, so the demo runs offline."; \
 		$(BIN)/coop-loc run out/demo/team.yaml --out out/demo/result; \

@@ -15,7 +15,7 @@ from coop_loc.fusion.clocks import ClockWatch
 from coop_loc.fusion.fusion import Fusion
 from coop_loc.fusion.ordering import OrderingWindow
 from coop_loc.fusion.validity import fault
-from coop_loc.records import Measurement, PointId, Pose, Range, Step
+from coop_loc.records import Array, Measurement, PointId, Pose, Range, Step
 from coop_loc.settings.team import Start, Team
 
 FLOOD_PER_S = 250
@@ -37,6 +37,8 @@ class Centre:
         self.clocks = ClockWatch(list(team.agents), team.live.clock_tolerance)
         self.inbox = Inbox(self.counts)
         self.statuses: dict[str, AgentStatus] = {}
+        self.odoms: dict[str, Array] = {}
+        """Each agent's last pose in its `odom`, kept across the agent's restarts."""
         self.strangers: set[str] = set()
         """A few of the unknown ids."""
         self._window = OrderingWindow(team.live.ordering_window)
@@ -65,6 +67,8 @@ class Centre:
             self.counts["status refused: another team file"] += 1
             return
         self.statuses[status.agent] = status
+        if status.odom is not None:
+            self.odoms[status.agent] = status.odom
         held = {(status.agent, point): seqs for point, seqs in status.held.items()}
         lacks = any(self.inbox.received(p, status.source_id) < s.start for p, s in held.items())
         if lacks and status.pose:
@@ -113,7 +117,7 @@ class Centre:
             )
             received, pose = self.inbox.received(point, source_id), self.fusion.point_pose(*point)
             points[name] = PointCorrection(source_id, received, fused, saved, pose)
-        return Correction(agent, self.run_id, points)
+        return Correction(agent, self.run_id, points, self.odoms.get(agent))
 
     def reset(self) -> None:
         """Begin a new run at the team's starts. Steps that were fused stay spent."""

@@ -1,15 +1,54 @@
 """Settings that only the ROS 2 nodes use."""
 
+from typing import Literal
+
 from coop_loc.settings.base import Settings, setting
+
+FRAME = r"^[^/\s]\S*$"
+FRAME_OR_DEFAULT = r"^([^/\s]\S*)?$"
 
 
 class LiveSettings(Settings):
     """`live`: the nodes of the whole team."""
 
-    map_frame: str = setting("map", "The frame of the fused poses.")
+    map_frame: str = setting("map", "The frame of the fused poses.", pattern=FRAME)
+    publish_tf: bool = setting(True, "Publish the transforms from map to each agent's odom.")
+    publish_rate: float = setting(
+        10.0, "How often poses and transforms are given between steps.", "Hz", ge=0.5, le=50
+    )
+    ordering_window: float = setting(
+        0.25, "How long the fusion holds its input, to put it in order.", "s", ge=0, le=60
+    )
+    clock_tolerance: float = setting(
+        1.5, "An agent whose stamps are further off the team's loses its ranges.", "s", ge=0.2
+    )
+    stale_after: float = setting(
+        3.0, "A link that is silent for this long is shown as stale.", "s", ge=0.5, le=3600
+    )
+    outbox_steps: int = setting(
+        30000, "How many unacknowledged steps an agent keeps for each point.", ge=10, le=10**7
+    )
+    trail_poses: int = setting(1000, "The most poses in a path or a trail.", ge=10, le=10**5)
+    checkpoint: str = setting(
+        "", "The fusion's checkpoint file. By default, one per team in $ROS_HOME/coop_loc."
+    )
+    checkpoint_period: float = setting(
+        2.0, "Time between checkpoints; 0 writes and reads none.", "s", ge=0, le=3600
+    )
+    resume: Literal["auto", "always", "never"] = setting(
+        "auto", "Whether to start from the checkpoint; `auto`: if the agents are still in its run."
+    )
 
 
 class AgentLiveSettings(Settings):
     """One agent's frames, given beside its points."""
 
-    publish_tf: bool = setting(True, "Publish the transform from odom to base_link.")
+    publish_tf: bool = setting(
+        True, "Publish the transform from odom to base_link. Off for a robot that does so itself."
+    )
+    odom_frame: str = setting(
+        "", "The frame that never jumps. By default `<agent>/odom`.", pattern=FRAME_OR_DEFAULT
+    )
+    base_frame: str = setting(
+        "", "The body's frame. By default `<agent>/base_link`.", pattern=FRAME_OR_DEFAULT
+    )

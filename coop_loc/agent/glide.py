@@ -1,0 +1,73 @@
+"""Poses between steps, so that what is published moves smoothly."""
+
+import math
+
+import numpy as np
+
+from coop_loc.geometry import rotation, wrap
+from coop_loc.records import Array, Pose
+
+LONGEST_S = 1.0
+"""No glide takes longer, and none spans more of the steps' own time."""
+SHORTEST_S = 0.2
+
+
+def blend(start: Pose, end: Pose, share: float) -> Pose:
+    """`share` of the way from one pose to the next."""
+    if share >= 1:
+        return end
+    xyzyaw = start.xyzyaw + share * _difference(start, end)
+    xyzyaw[3] = wrap(xyzyaw[3])
+    t_s = end.t_s - (1 - share) * _span_s(start, end)
+    return Pose(end.agent, end.point, t_s, xyzyaw, end.cov)
+
+
+def filled_in(start: Pose, end: Pose, rate_hz: float) -> list[Pose]:
+    """The poses after `start`, `rate_hz` of them to a second, up to and including `end`."""
+    moved = np.abs(_difference(start, end)).max() > 0.01
+    count = max(round(_span_s(start, end) * rate_hz), 1) if moved else 1
+    return [blend(start, end, (k + 1) / count) for k in range(count)]
+
+
+class Glide:
+    """Follows a pose that changes in jumps, taking as long over each as it waited for it."""
+
+    def __init__(self, pose: Pose, now_s: float) -> None:
+        self._start = self.goal = pose
+        self._began_s, self._duration_s = now_s, 0.0
+
+    def head_for(self, pose: Pose, now_s: float) -> None:
+        if pose.t_s != self.goal.t_s:
+            duration_s = now_s - self._began_s if self.is_moving(now_s) else 0.0
+            duration_s = max(duration_s, min(now_s - self._began_s, _span_s(self.goal, pose)))
+        elif np.abs(_difference(self.goal, pose)).max() < 1e-6:
+            self.goal = pose
+            return
+        else:  # a correction changes where the glide ends, not when
+            duration_s = self._began_s + self._duration_s - now_s
+        self._start, self.goal = self.at(now_s), pose
+        self._began_s, self._duration_s = now_s, min(max(duration_s, SHORTEST_S), LONGEST_S)
+
+    def is_moving(self, now_s: float) -> bool:
+        return now_s < self._began_s + self._duration_s
+
+    def at(self, now_s: float) -> Pose:
+        share = (now_s - self._began_s) / self._duration_s if self._duration_s else math.inf
+        return blend(self._start, self.goal, share)
+
+    def velocity(self, now_s: float) -> Array:
+        """Forward, left, up and yaw, per second of the steps' time."""
+        span_s = _span_s(self._start, self.goal)
+        if not span_s or now_s > self._began_s + self._duration_s + SHORTEST_S:
+            return np.zeros(4)
+        return rotation(-self.at(now_s).xyzyaw[3]) @ _difference(self._start, self.goal) / span_s
+
+
+def _difference(start: Pose, end: Pose) -> Array:
+    difference = end.xyzyaw - start.xyzyaw
+    difference[3] = wrap(difference[3])
+    return difference
+
+
+def _span_s(start: Pose, end: Pose) -> float:
+    return min(max(end.t_s - start.t_s, 0.0), LONGEST_S)

@@ -1,0 +1,122 @@
+"""An agent's own dead reckoning, which needs no link (the paper's section 3.3)."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from coop_loc.agent.link import AgentStatus, Correction, new_id
+from coop_loc.agent.outbox import Outbox
+from coop_loc.geometry import SILENT_S, between, body_pose, compose, dead_reckon, wrap
+from coop_loc.records import Array, Pose, Step, StepFlag, fusion_order
+from coop_loc.settings.team import Start
+
+RESEND_AFTER_S = 1.0
+RESEND_BATCH = 250
+APART_M = 4.0
+"""Feet that are further apart than this have lost each other."""
+
+
+class Reckoner:
+    """Keeps two poses of the body: one that corrections move, and one that only steps do."""
+
+    def __init__(self, name: str, points: list[str], start: Start | None, capacity: int) -> None:
+        self.name, self.source_id, self.run_id = name, new_id(), 0
+        self.placed = start is not None and start.yaw is not None
+        self.odom = Pose(name, "", 0.0, np.zeros(4), np.zeros((4, 4)))
+        self.outboxes = {point: Outbox(self.source_id, capacity) for point in points}
+        self._poses = {point: _first_pose(name, point, start) for point in points}
+        self._received = dict.fromkeys(points, 0)
+        self._aligned: set[str] = set()
+
+    @property
+    def local_pose(self) -> Pose | None:
+        """The last correction plus the steps since, in `map`."""
+        return self._body() if self.placed else None
+
+    @property
+    def unreceived(self) -> int:
+        """How many steps the fusion has yet to confirm."""
+        return sum(max(o.held.stop - self._received[p], 0) for p, o in self.outboxes.items())
+
+    def add(self, step: Step, now_s: float) -> Step:
+        """Take a step. Returns it numbered, for the fusion."""
+        before, taken = self._body(), self._as_taken(step)
+        self._poses[step.point] = dead_reckon(self._poses[step.point], taken)
+        after = self._body()
+        moved = between(before.xyzyaw, after.xyzyaw)
+        if _length_m(moved) > _length_m(step.delta) + APART_M:
+            moved = step.delta  # a far foot fell silent or came back; the body made no such leap
+        # Feet that err alike are no better than one, so each adds its share of a whole step.
+        share = replace(step, t_s=after.t_s, delta=moved, cov=step.cov / len(self._poses))
+        self.odom = dead_reckon(self.odom, share)
+        return self.outboxes[step.point].add(step, taken, now_s)
+
+    def correct(self, correction: Correction, now_s: float) -> list[Step]:
+        """Apply a correction under the steps since. Returns the steps to send again."""
+        if correction.points.keys() != self.outboxes.keys():
+            return []
+        poses: dict[str, Pose | None] = {}
+        for name, point in correction.points.items():
+            outbox, is_ours = self.outboxes[name], point.source_id == self.source_id
+            self._received[name] = point.received if is_ours else 0
+            fused = point.fused if is_ours else 0
+            poses[name] = outbox.carry(point.pose or self._poses[name], fused)
+            if is_ours:
+                outbox.forget_before(point.saved)
+        # A fusion that lacks steps which are gone first has to take over this agent's own pose.
+        if all(poses.values()):
+            self.run_id = correction.run_id
+            self.placed = all(point.pose for point in correction.points.values())
+            if self.placed:
+                self._poses = {name: pose for name, pose in poses.items() if pose}
+        return self._overdue(now_s)
+
+    def resume_odom(self, xyzyaw: Array) -> None:
+        """Carry on from where an earlier process left the body in `odom`."""
+        resumed = compose(xyzyaw, self.odom.xyzyaw)
+        resumed[3] = wrap(resumed[3])
+        self.odom = replace(self.odom, xyzyaw=resumed)
+
+    def status(self, odom_frame: str, odom: Array | None) -> AgentStatus:
+        held = {point: outbox.held for point, outbox in self.outboxes.items()}
+        ids = self.name, self.source_id, self.run_id
+        return AgentStatus(*ids, held, odom_frame, odom, self.local_pose)
+
+    def _body(self) -> Pose:
+        return body_pose(list(self._poses.values()))
+
+    def _as_taken(self, step: Step) -> Step:
+        """The step as the fusion will take it, near enough."""
+        if step.flags & StepFlag.ALIGNMENT:
+            if step.point in self._aligned:
+                return replace(step, delta=np.zeros(4))
+            self._aligned.add(step.point)
+        own = self._poses[step.point]
+        for other in self._poses.values():
+            returns = step.t_s - own.t_s > SILENT_S > abs(step.t_s - other.t_s)
+            if returns and _length_m(compose(own.xyzyaw, step.delta) - other.xyzyaw) > APART_M:
+                return replace(step, delta=between(own.xyzyaw, other.xyzyaw))
+        return step
+
+    def _overdue(self, now_s: float) -> list[Step]:
+        entries = [
+            entry
+            for point, outbox in self.outboxes.items()
+            for entry in outbox.entries_from(self._received[point], RESEND_BATCH)
+        ]
+        entries.sort(key=lambda entry: fusion_order(entry.step))
+        overdue = [e for e in entries[:RESEND_BATCH] if now_s - e.sent_s >= RESEND_AFTER_S]
+        for entry in overdue:
+            entry.sent_s = now_s
+        return [entry.step for entry in overdue]
+
+
+def _first_pose(agent: str, point: str, start: Start | None) -> Pose:
+    start = start or Start()
+    xyzyaw = np.array([start.x, start.y, start.z, start.yaw or 0.0])
+    return Pose(agent, point, 0.0, xyzyaw, np.diag([start.position_std] * 3 + [start.yaw_std]) ** 2)
+
+
+def _length_m(delta: Array) -> float:
+    return math.hypot(delta[0], delta[1])

@@ -1,0 +1,99 @@
+"""The fusion node's entries in /diagnostics."""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from coop_loc.fusion.centre import Centre
+from coop_loc.nodes.base import ERROR, WARN, Finding, Rate, TeamNode
+from coop_loc.nodes.outputs import AgentOutputs
+from coop_loc.records import RangeOutcome
+
+RECENT_RANGES = 100
+RECENT_S = 10.0
+TEAM = ""
+
+
+class Health:
+    def __init__(self, node: TeamNode) -> None:
+        self._node = node
+        self._rejected: dict[str, deque[bool]] = defaultdict(lambda: deque(maxlen=RECENT_RANGES))
+        self._rates: dict[tuple[str, str], Rate] = defaultdict(Rate)
+        self._ranges: Counter[str] = Counter()
+        self._refused: dict[str, tuple[int, float]] = {}
+
+    def note(self, outcome: RangeOutcome) -> None:
+        for name in outcome.from_id, outcome.to_id, TEAM:
+            self._rejected[name].append(not outcome.accepted)
+            self._ranges[name] += 1
+
+    def statuses(
+        self, centre: Centre, agents: Mapping[str, AgentOutputs], findings: list[Finding]
+    ) -> list[Any]:
+        """The team's entry, which also takes `findings`, and then each agent's."""
+        counts = centre.counts + centre.fusion.counts + self._node.counts
+        findings = [*findings, *self._refusals(counts, centre.strangers)]
+        findings += [self._clock(centre, s) for s in centre.clocks.offsets_s if s not in agents]
+        calibration = centre.fusion.calibration()
+        values = {
+            **self._traffic(TEAM, sum(agent.steps for agent in agents.values())),
+            "radio scale": calibration.scale,
+            "radio offset (m)": calibration.offset_m,
+            **dict(sorted(counts.items())),
+        }
+        waiting = centre.fusion.waiting()
+        entries = [self._agent(centre, agent, waiting.get(name)) for name, agent in agents.items()]
+        return [self._node.status("team", findings, values), *entries]
+
+    def _agent(self, centre: Centre, agent: AgentOutputs, waiting: str | None) -> Any:
+        name, age_s = agent.name, self._node.now_s - agent.heard_s
+        values = {
+            "link age (s)": age_s,
+            "steps fused": agent.steps,
+            "steps on their way": centre.backlog(name),
+            "clock offset (s)": centre.clocks.offsets_s.get(name, 0.0),
+            **self._traffic(name, agent.steps),
+        }
+        findings: list[Finding] = []
+        if name in centre.clocks.offsets_s:
+            findings.append(self._clock(centre, name))
+        if agent.is_stale:
+            findings.append((WARN, "the link is stale" if agent.heard_s >= 0 else "not heard yet"))
+        if waiting:
+            findings.append((WARN, f"not placed; waiting for {waiting}"))
+        if len(self._rejected[name]) >= 10 and values["share of ranges rejected"] > 0.5:
+            findings.append((WARN, "most of its ranges are rejected"))
+        return self._node.status(f"agent {name}", findings, values)
+
+    def _traffic(self, name: str, steps: int) -> dict[str, float]:
+        now_s, rejected = self._node.now_s, self._rejected[name]
+        return {
+            "steps per second": self._rates[name, "steps"].per_s(now_s, steps),
+            "ranges per second": self._rates[name, "ranges"].per_s(now_s, self._ranges[name]),
+            "share of ranges rejected": sum(rejected) / max(len(rejected), 1),
+        }
+
+    def _clock(self, centre: Centre, source: str) -> Finding:
+        offset_s = centre.clocks.offsets_s[source]
+        is_agent = source in centre.team.agents
+        text = (
+            f"the clock of {source} is {abs(offset_s):.1f} s "
+            f"{'ahead of' if offset_s > 0 else 'behind'} the team's"
+            f"{', so its ranges are dropped' * is_agent}; "
+            f"synchronize it, or add {-offset_s:.1f} to the clock_offset of its sources"
+        )
+        self._node.notify(text)
+        return ERROR if is_agent else WARN, text
+
+    def _refusals(self, counts: Counter[str], strangers: Iterable[str]) -> list[Finding]:
+        now_s, findings = self._node.now_s, []
+        for cause, count in counts.items():
+            if "refused" not in cause:
+                continue
+            text = f"{cause} ({', '.join(sorted(strangers))})" if "unknown id" in cause else cause
+            if count != self._refused.get(cause, (0, 0.0))[0]:
+                self._refused[cause] = count, now_s
+                self._node.notify(f"{text}: {count} so far")
+            if now_s - self._refused[cause][1] < RECENT_S:
+                findings.append((WARN, text))
+        return findings

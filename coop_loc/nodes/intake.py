@@ -1,0 +1,133 @@
+"""Subscriptions that are emptied in batches, and that suit themselves to their publishers.
+
+rclpy's executors spend far longer on a message than we do, so these stay out of them.
+"""
+
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from coop_loc.nodes.pace import Pace
+
+DEPTH = 20_000
+"""Enough for a stall of a minute and a half at 200 Hz."""
+BATCH = 4000
+
+Taken = tuple[Any, dict[str, int]]
+"""A message, and the middleware's times for it."""
+
+
+def message_class(type_name: str) -> Any:
+    package, _, name = type_name.split("/")
+    return getattr(import_module(f"{package}.msg"), name)
+
+
+class _NeverExecuted(ReentrantCallbackGroup):
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+class Intake:
+    """For a topic whose publishers are ours."""
+
+    def __init__(self, node: Node, topic: str, kind: Any, depth: int = DEPTH) -> None:
+        self._node = node
+        self._subscription = _subscribe(node, topic, kind, depth, reliable=True)
+
+    def has_publisher(self) -> bool:
+        return bool(self._node.count_publishers(self._subscription.topic_name))
+
+    def take(self) -> list[Any]:
+        return [message for message, _ in _drain(self._subscription)]
+
+
+class OpenIntake:
+    """For a topic whose publishers may have any reliability, and any of several types.
+
+    Best effort hears every publisher but loses bursts, so it is kept only while one needs it.
+    """
+
+    def __init__(
+        self, node: Node, topic: str, types: Sequence[str], reliable: bool, raw: bool = False
+    ) -> None:
+        self.topic = node.resolve_topic_name(topic)
+        self.wrong_type = ""
+        """What is published here, where it is none of `types`."""
+        self._node, self._name, self._types, self._raw = node, topic, types, raw
+        self._form = types[0], reliable
+        self._subscription = self._open()
+        self._outgoing: Any = None
+        self._seen: set[int] = set()
+        self._publishers = 0
+        self._count_pace, self._look_pace = Pace(0.1), Pace(5.0)
+
+    def take(self, now_s: float) -> list[Taken]:
+        taken = _drain(self._subscription)
+        if self._outgoing:
+            return self._handed_over(taken)
+        if self._seen and taken:
+            count = len(taken)
+            taken = [t for t in taken if t[1]["source_timestamp"] not in self._seen]
+            if len(taken) == count:
+                self._seen.clear()
+        if self._count_pace.is_due(now_s):
+            publishers = self._node.count_publishers(self.topic)
+            if publishers != self._publishers or self._look_pace.is_due(now_s):
+                self._publishers = publishers
+                self._adapt()
+        return taken
+
+    def _open(self) -> Any:
+        kind = message_class(self._form[0])
+        return _subscribe(self._node, self._name, kind, DEPTH, self._form[1], self._raw)
+
+    def _adapt(self) -> None:
+        offers = self._node.get_publishers_info_by_topic(self.topic)
+        usable = [offer for offer in offers if offer.topic_type in self._types]
+        self.wrong_type = offers[0].topic_type if offers and not usable else ""
+        if not usable:
+            return
+        offered = {offer.topic_type for offer in usable}
+        type_name = self._form[0] if self._form[0] in offered else usable[0].topic_type
+        reliable = all(o.qos_profile.reliability == ReliabilityPolicy.RELIABLE for o in usable)
+        if (type_name, reliable) == self._form:
+            return
+        if type_name == self._form[0] and reliable:
+            self._outgoing = self._subscription  # it serves until the new one is connected
+        else:
+            self._node.destroy_subscription(self._subscription)
+        self._form = type_name, reliable
+        self._subscription = self._open()
+
+    def _handed_over(self, new: list[Taken]) -> list[Taken]:
+        """Each message once, while two subscriptions hear it."""
+        old = _drain(self._outgoing, limit=DEPTH)
+        if new or len(self._seen) > DEPTH:
+            self._node.destroy_subscription(self._outgoing)
+            self._outgoing = None
+        if new:
+            old = [t for t in old if t[1]["source_timestamp"] < new[0][1]["source_timestamp"]]
+        new = [t for t in new if t[1]["source_timestamp"] not in self._seen]
+        self._seen.update(times["source_timestamp"] for _, times in old)
+        return old + new
+
+
+def _subscribe(
+    node: Node, topic: str, kind: Any, depth: int, reliable: bool, raw: bool = False
+) -> Any:
+    policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+    qos = QoSProfile(depth=depth, reliability=policy)
+    group = _NeverExecuted()
+    return node.create_subscription(kind, topic, lambda _: None, qos, callback_group=group, raw=raw)
+
+
+def _drain(subscription: Any, limit: int = BATCH) -> list[Taken]:
+    taken: list[Taken] = []
+    handle, kind, raw = subscription.handle, subscription.msg_type, subscription.raw
+    while len(taken) < limit and (one := handle.take_message(kind, raw)):
+        taken.append(one)
+    return taken

@@ -1,0 +1,120 @@
+"""The team as RViz markers, on one topic, so that one RViz file serves any team."""
+
+import colorsys
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point
+from transforms3d.quaternions import mat2quat
+from visualization_msgs.msg import Marker, MarkerArray
+
+from coop_loc import messages
+from coop_loc.fusion.fusion import Fusion
+from coop_loc.nodes.outputs import AgentOutputs
+from coop_loc.records import Array, Pose, RangeOutcome
+
+LINK_SHOWN_S = 2.0
+RADIO_HEIGHT_M = 1.2
+SIGMAS_95 = 2.796
+"""An ellipsoid of this many standard deviations holds 95% in three dimensions."""
+GREY, WHITE, RED = (0.5, 0.5, 0.5), (0.95, 0.95, 0.95), (1.0, 0.15, 0.15)
+
+Colour = tuple[float, float, float]
+
+
+def colour_of(index: int) -> Colour:
+    """Neighbours in the team file get far hues. Red is left to rejected ranges."""
+    return colorsys.hsv_to_rgb(0.08 + 0.8 * ((0.6 + 0.382 * index) % 1), 0.75, 1.0)
+
+
+class Scene:
+    def __init__(self, frame: str) -> None:
+        self._frame = frame
+        self._links: dict[tuple[str, ...], tuple[float, bool]] = {}
+        self._shown: set[tuple[str, int]] = set()
+
+    def note(self, outcome: RangeOutcome, now_s: float) -> None:
+        self._links[tuple(sorted((outcome.from_id, outcome.to_id)))] = now_s, outcome.accepted
+
+    def markers(self, fusion: Fusion, agents: Mapping[str, AgentOutputs], now_s: float) -> Any:
+        radios = {name: np.array(at) for name, at in fusion.team.anchors.items()}
+        markers = list(self._anchors(radios))
+        for index, (name, agent) in enumerate(agents.items()):
+            if body := agent.body.at(now_s) if agent.body else fusion.body_pose(name):
+                markers += self._agent(index, agent, body, fusion)
+                is_walker = fusion.team.agents[name].is_walker
+                radios[name] = body.xyzyaw[:3] + np.array([0, 0, RADIO_HEIGHT_M * is_walker])
+        markers += self._ranges(radios, now_s)
+        shown = {(marker.ns, marker.id) for marker in markers}
+        for ns, index in self._shown - shown:
+            markers.append(self._marker(ns, index, Marker.CUBE, GREY, 1.0))
+            markers[-1].action = Marker.DELETE
+        self._shown = shown
+        return MarkerArray(markers=markers)
+
+    def _agent(self, index: int, agent: AgentOutputs, body: Pose, fusion: Fusion) -> list[Any]:
+        colour = GREY if agent.is_stale else colour_of(index)
+        arrow = self._marker("bodies", index, Marker.ARROW, colour, (0.9, 0.18, 0.18), body.xyzyaw)
+        above = body.xyzyaw + np.array([0, 0, 2.4, 0])
+        label = self._marker("labels", index, Marker.TEXT_VIEW_FACING, colour, 0.6, above)
+        # RViz draws a space far too wide.
+        label.text = (
+            f"{agent.name}\n{round(body.xyzyaw[2], 1) + 0:+.1f}m" + "\nstale" * agent.is_stale
+        )
+        feet = self._marker("feet", index, Marker.SPHERE_LIST, colour, 0.2)
+        poses = (fusion.point_pose(agent.name, p) for p in fusion.team.agents[agent.name].points)
+        feet.points = [_point(pose.xyzyaw) for pose in poses if pose]
+        markers = [arrow, label, feet, self._ellipsoid(index, body, colour)]
+        if behind := [pose.pose.position for pose in agent.trail.poses()]:
+            markers.append(self._marker("trails", index, Marker.LINE_STRIP, colour, 0.08))
+            markers[-1].points = [*(behind[:-1] or behind), _point(body.xyzyaw)]
+        return markers
+
+    def _ellipsoid(self, index: int, body: Pose, colour: Colour) -> Any:
+        variances, axes = np.linalg.eigh(body.cov[:3, :3])
+        axes[:, 0] *= np.sign(np.linalg.det(axes))
+        size_m = np.maximum(2 * SIGMAS_95 * np.sqrt(np.maximum(variances, 0)), 0.02)
+        marker = self._marker("covariances", index, Marker.SPHERE, colour, size_m, body.xyzyaw)
+        turn = marker.pose.orientation
+        turn.w, turn.x, turn.y, turn.z = mat2quat(axes).tolist()
+        marker.color.a = 0.3
+        return marker
+
+    def _anchors(self, anchors: Mapping[str, Array]) -> Iterator[Any]:
+        for index, (name, at) in enumerate(anchors.items()):
+            yield self._marker("anchors", index, Marker.CUBE, WHITE, 0.4, np.append(at, 0))
+            above = np.append(at, 0) + np.array([0, 0, 0.7, 0])
+            label = self._marker("anchor_labels", index, Marker.TEXT_VIEW_FACING, WHITE, 0.5, above)
+            label.text = name
+            yield label
+
+    def _ranges(self, radios: Mapping[str, Array], now_s: float) -> list[Any]:
+        self._links = {k: link for k, link in self._links.items() if now_s - link[0] < LINK_SHOWN_S}
+        used = self._marker("ranges", 0, Marker.LINE_LIST, WHITE, 0.03)
+        used.color.a = 0.5
+        rejected = self._marker("rejected_ranges", 0, Marker.LINE_LIST, RED, 0.06)
+        for ends, (_, accepted) in self._links.items():
+            if all(end in radios for end in ends):
+                a, b = (radios[end] for end in ends)
+                # Dashed too, for those who cannot tell the colours apart.
+                count = 2 if accepted else 2 * min(math.ceil(math.dist(a, b)) + 1, 30)
+                (used if accepted else rejected).points += map(_point, np.linspace(a, b, count))
+        return [marker for marker in (used, rejected) if marker.points]
+
+    def _marker(
+        self, ns: str, index: int, shape: int, colour: Colour, size_m: Any, at: Array | None = None
+    ) -> Any:
+        """Its stamp stays 0, which RViz draws whatever clock the steps are on."""
+        marker = Marker(ns=ns, id=index, type=shape)
+        marker.header.frame_id = self._frame
+        marker.color.r, marker.color.g, marker.color.b, marker.color.a = *colour, 1.0
+        messages.fill_xyz(marker.scale, np.broadcast_to(size_m, 3))
+        if at is not None:
+            messages.fill_xyzyaw(marker.pose, at)
+        return marker
+
+
+def _point(xyz: Array) -> Any:
+    return messages.fill_xyz(Point(), xyz)

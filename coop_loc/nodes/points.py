@@ -1,0 +1,177 @@
+"""The nodes that turn one point's sensor into steps."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from coop_loc import messages
+from coop_loc.agent.link import new_id
+from coop_loc.agent.odometry import OdometrySteps
+from coop_loc.errors import InputError
+from coop_loc.files.bags.codec import imu_sample
+from coop_loc.msg import StepDelta
+from coop_loc.nodes.base import ERROR, WARN, Finding, Rate, TeamNode, type_findings
+from coop_loc.nodes.graph import Graph, NodeSpec, topic
+from coop_loc.nodes.intake import DEPTH, Taken
+from coop_loc.nodes.parameters import declared
+from coop_loc.records import ImuBlock, Odometry, Step, StepFlag
+from coop_loc.settings.foot import FootSettings, ImuSettings
+from coop_loc.settings.team import Point
+
+ENDED_S = 2.0
+"""A source that is silent for this long has ended, and its last motion is given out."""
+RECENT_S = 10.0
+_DEGRADED = {
+    StepFlag.GAP: "gaps",
+    StepFlag.GYRO_CLIPPED: "gyro clipping",
+    StepFlag.ACCEL_CLIPPED: "accelerometer clipping",
+    StepFlag.NO_STANCE: "no stance",
+}
+
+
+class PointNode(TeamNode):
+    def __init__(self, spec: NodeSpec, graph: Graph, settings: list[str], raw: bool) -> None:
+        super().__init__(spec, graph)
+        feed = graph.feed_of(spec.agent, spec.point)
+        self._is_played = graph.is_played(feed)
+        self._file = graph.files.get(feed)
+        feed, self._intake = self.listen(feed, raw)
+        names = [*settings, "clock_offset"] + ([] if self._is_played else ["stamp"])
+        self._feed = replace(feed, options=declared(self, feed.options, names))
+        self._steps = self.create_publisher(StepDelta, topic(spec.agent, spec.point, "step"), DEPTH)
+        self._unsent: deque[Step] = deque(maxlen=DEPTH)
+        self._heard_s = self._heard_clock_s = -math.inf
+        self._is_open = False
+        self._degraded_s: dict[str, float] = {}
+        self._error = ""
+        self._rate = Rate()
+
+    def restart(self) -> None:
+        self._source_id, self._seq, self._is_open = new_id(), 0, False
+        self._unsent.clear()
+
+    def poll(self) -> None:
+        if taken := self._intake.take(self.now_s):
+            self.counts["messages"] += len(taken)
+            self._heard_s, self._heard_clock_s, self._is_open = self.now_s, self.clock_s, True
+            self._advance(taken)
+        # A paused bag stops the clock, and is no end.
+        elif min(self.now_s - self._heard_s, 2 * (self.clock_s - self._heard_clock_s)) > ENDED_S:
+            self.finish()
+        if self._unsent and self._steps.get_subscription_count():
+            self._send()
+
+    def finish(self) -> None:
+        if self._is_open:
+            self._is_open = False
+            self._advance(None)
+            if self._steps.get_subscription_count():
+                self._send()
+
+    def diagnose(self) -> list[Any]:
+        silent_s = self.now_s - self._heard_s
+        findings: list[Finding] = type_findings(self._intake, self._feed)
+        if self._error:
+            findings.append((ERROR, self._error))
+        if silent_s == math.inf:
+            findings.append((WARN, f"nothing yet on {self._intake.topic}"))
+        elif silent_s > ENDED_S:
+            findings.append((WARN, f"{self._intake.topic} is silent for {silent_s:.0f} s"))
+        findings += [(WARN, c) for c, s in self._degraded_s.items() if self.now_s - s < RECENT_S]
+        values = {
+            "rate (Hz)": self._rate.per_s(self.now_s, self.counts["messages"]),
+            **{f"steps with {cause}": 0 for cause in _DEGRADED.values()},
+            **self.counts,
+            **self.source_counts(),
+        }
+        return [self.status(self._feed.kind, findings, values)]
+
+    def convert(self, taken: list[Taken] | None) -> list[Step]:
+        """The steps that these messages end; None ends the step under way."""
+        raise NotImplementedError
+
+    def source_counts(self) -> Mapping[str, int]:
+        raise NotImplementedError
+
+    def _advance(self, taken: list[Taken] | None) -> None:
+        try:
+            steps = self.convert(taken)
+        except InputError as error:
+            self._error = f"{(self._file or self._feed).source}: {error}"
+            if self._is_played:  # a recording will not get better, as a driver might
+                raise InputError(self._error) from error
+            self.notify(self._error)
+            self.restart()
+            return
+        for step in steps:
+            self._error = ""
+            self.counts["steps"] += 1
+            for flag, cause in _DEGRADED.items():
+                if step.flags & flag:
+                    self.counts[f"steps with {cause}"] += 1
+                    self._degraded_s[cause] = self.now_s
+            self._unsent.append(replace(step, seq=self._seq, source_id=self._source_id))
+            self._seq += 1
+
+    def _send(self) -> None:
+        while self._unsent:
+            self._steps.publish(messages.fill_step(StepDelta(), self._unsent.popleft()))
+
+
+class FootNode(PointNode):
+    def __init__(self, spec: NodeSpec, graph: Graph) -> None:
+        super().__init__(spec, graph, list(ImuSettings.model_fields), raw=True)
+        self._foot = declared(self, graph.team.foot, FootSettings.model_fields, "foot.")
+        assert isinstance(self._feed.options, Point)
+        self._imu = self._feed.options
+        if self._file:
+            from coop_loc.files.inputs import read_file
+
+            first = next(read_file(self._file), None)
+            units = first.stated_units if isinstance(first, ImuBlock) else {}
+            self._imu = self._imu.model_copy(update=units)
+        self.restart()
+
+    def restart(self) -> None:
+        from coop_loc.foot.tracker import FootTracker  # a robot's node needs no compiler
+
+        super().restart()
+        feed = self._feed
+        self._tracker = FootTracker(feed.agent, feed.point, self._imu, self._foot, self.notify)
+
+    def convert(self, taken: list[Taken] | None) -> list[Step]:
+        if taken is None:
+            return self._tracker.finish()
+        samples = np.array([imu_sample(cdr) for cdr, _ in taken])
+        if self._imu.stamp == "receive":
+            samples[:, 0] = [self.received_s(one) for one in taken]
+        if self.is_settling:
+            samples = samples[[not self.is_straggler(t_s) for t_s in samples[:, 0]]]
+        samples[:, 0] += self._imu.clock_offset
+        return self._tracker.add(samples)
+
+    def source_counts(self) -> Mapping[str, int]:
+        return {f"IMU {name}": count for name, count in self._tracker.counts.items()}
+
+
+class OdometryNode(PointNode):
+    def __init__(self, spec: NodeSpec, graph: Graph) -> None:
+        super().__init__(spec, graph, [], raw=False)
+        self.restart()
+
+    def restart(self) -> None:
+        super().restart()
+        self._cutter = OdometrySteps(self.notify)
+
+    def convert(self, taken: list[Taken] | None) -> list[Step]:
+        if taken is None:
+            return self._cutter.finish()
+        poses = [r for r in self.readings(self._feed, taken) if isinstance(r, Odometry)]
+        return [step for pose in poses for step in self._cutter.add(pose)]
+
+    def source_counts(self) -> Mapping[str, int]:
+        return {"odometry dropped: not finite or not newer": self._cutter.skipped}

@@ -1,0 +1,30 @@
+"""Have the compiled code ready before any subscription exists, so that no first step waits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from coop_loc.nodes.graph import NodeSpec
+from coop_loc.records import fusion_order
+from coop_loc.settings.foot import ImuSettings
+from coop_loc.settings.team import Team
+
+
+def warm_up(team: Team, specs: Sequence[NodeSpec]) -> None:
+    kinds = {spec.kind for spec in specs}
+    if "imu" in kinds:
+        from coop_loc.foot.tracker import FootTracker
+
+        standing = np.random.default_rng(0).normal(0, 0.003, (400, 7))
+        standing[:, 0], standing[:, 3] = np.arange(400) / 100, standing[:, 3] + 9.81
+        tracker = FootTracker("", "", ImuSettings(), team.foot)
+        tracker.add(standing)
+        tracker.finish()
+    if "fusion" in kinds:
+        from coop_loc.fusion.fusion import Fusion
+        from coop_loc.sim.marches import march
+
+        scenario = march(agents=2, steps=5)
+        fusion = Fusion(scenario.team.model_copy(update={"method": team.method}))
+        for record in sorted(scenario.readings, key=fusion_order):  # type: ignore[arg-type]
+            fusion.add(record)  # type: ignore[arg-type]
