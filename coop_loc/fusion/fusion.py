@@ -170,8 +170,8 @@ class Fusion:
                 self._journal.separations.append((member, *feet))
 
     def _observe(self, observation: Observation) -> None:
-        kind, ends = observation.kind, (observation.a, observation.b)
-        distrusted = any(end.name in self.distrusted for end in ends)
+        kind, names = observation.kind, (observation.a.name, observation.b.name)
+        distrusted = not self.distrusted.isdisjoint(names)
         if cause := "wrong clock" if distrusted else self._links.refusal(observation):
             self.counts[f"{kind} dropped: {cause}"] += 1
             return
@@ -181,16 +181,14 @@ class Fusion:
         if self._placer.divert(observation):
             self.counts[f"{kind} used for placing"] += 1
             return
-        for end in ends:
-            if isinstance(end, Member):
-                self.joint.wake_drift(end)
+        for member in observation.members:
+            self.joint.wake_drift(member)
         if self._as_paper and kind == "range":
             verdict = paper.apply_range(self.joint, observation, self._likelihood)
         else:
             verdict = condition(self.joint, self._links, self.noise, observation, link, kept)
         self.counts[f"{kind} {'fused' if verdict.accepted else 'rejected'}"] += 1
         if kind == "range":
-            names = observation.a.name, observation.b.name
             self._outcomes.append(RangeOutcome(observation.t_s, *names, *verdict))
         self._placer.review(observation, verdict)
 

@@ -75,14 +75,18 @@ class Gaussian:
             self._queued = 0
 
 
+# The kernels loop over a few states and leave the long rows to array operations, which is fast
+# both compiled and not.
+
+
 @compiled
 def _block(settled: Array, queue: Array, signs: Array, queued: int, states: Indices) -> Array:
     block = np.empty((len(states), len(states)))
     for i in range(len(states)):
+        signed = queue[:queued, states[i]] * signs[:queued]
         for j in range(i + 1):
-            a, b = states[i], states[j]
-            pending = np.sum(queue[:queued, a] * signs[:queued] * queue[:queued, b])
-            block[i, j] = block[j, i] = settled[a, b] - pending
+            pending = (signed * queue[:queued, states[j]]).sum()
+            block[i, j] = block[j, i] = settled[states[i], states[j]] - pending
     return block
 
 
@@ -90,17 +94,23 @@ def _block(settled: Array, queue: Array, signs: Array, queued: int, states: Indi
 def _project(
     settled: Array, queue: Array, signs: Array, queued: int, states: Indices, row: Array
 ) -> tuple[Array, float]:
-    cross = row @ settled[states]
+    cross, along = np.zeros(len(settled)), np.zeros(queued)
+    for k in range(len(states)):
+        if row[k]:
+            cross += row[k] * settled[states[k]]
+            along += row[k] * queue[:queued, states[k]]
     if queued:
-        terms = queue[:queued]
-        cross -= (signs[:queued] * (np.ascontiguousarray(terms[:, states]) @ row)) @ terms
-    return cross, max(float(cross[states] @ row), 0.0)
+        cross -= np.dot(along * signs[:queued], queue[:queued])
+    variance = 0.0
+    for k in range(len(states)):
+        variance += row[k] * cross[states[k]]
+    return cross, max(variance, 0.0)
 
 
 @compiled
 def _update(mean: Array, term: Array, cross: Array, slope: float, weight: float) -> None:
     mean += slope * cross
-    term[:] = weight * cross
+    np.multiply(cross, weight, term)
 
 
 @compiled
@@ -113,19 +123,32 @@ def _transform(
     jacobian: Array,
     noise: Array,
 ) -> None:
-    rows = jacobian @ settled[sources]
-    corner = np.ascontiguousarray(rows[:, sources]) @ jacobian.T + noise
-    rows[:, targets] = (corner + corner.T) / 2
-    settled[targets] = rows
-    settled[:, targets] = rows.T
-    if queued:
-        terms = queue[:queued]
-        terms[:, targets] = np.ascontiguousarray(terms[:, sources]) @ jacobian.T
+    count = len(targets)
+    rows, terms = np.zeros((count, len(settled))), np.zeros((count, queued))
+    for i in range(count):
+        row, term = rows[i], terms[i]
+        for k in range(len(sources)):
+            if jacobian[i, k]:
+                row += jacobian[i, k] * settled[sources[k]]
+                term += jacobian[i, k] * queue[:queued, sources[k]]
+    corner = noise.copy()
+    for k in range(len(sources)):
+        for i in range(count):
+            line = corner[i]
+            line += jacobian[i, k] * rows[:, sources[k]]
+    for i in range(count):  # np.positive copies, and compiles far faster than a slice assignment
+        np.positive(rows[i], settled[targets[i]])
+        np.positive(rows[i], settled[:, targets[i]])
+        np.positive(terms[i], queue[:queued, targets[i]])
+    for i in range(count):
+        for j in range(count):
+            settled[targets[i], targets[j]] = (corner[i, j] + corner[j, i]) / 2
 
 
 @compiled
 def _fade(settled: Array, queue: Array, state: int, kept: float, variance: float) -> None:
-    settled[state] *= kept
-    settled[state, state] = kept * settled[state, state] + variance
-    settled[:, state] = settled[state]
-    queue[:, state] *= kept
+    row, column, terms = settled[state], settled[:, state], queue[:, state]
+    row *= kept
+    column *= kept
+    terms *= kept
+    row[state] += variance

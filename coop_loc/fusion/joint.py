@@ -35,16 +35,17 @@ class Place(NamedTuple):
     x_m: float
     y_m: float
     z_m: float
+    yaw_rad: float
     variance_m2: float
     """Of the path between then and now."""
     arms: list[tuple[int, float, float]]
     """For each point behind it: its first index, and x and y from its pivot to the radio."""
     height: int | None
 
-    def gradient(self, ux: float, uy: float, uz: float) -> tuple[list[int], list[float]]:
-        """The states on which the position along (ux, uy, uz) depends, and the derivatives."""
-        states: list[int] = []
-        row: list[float] = []
+    def add_gradient(
+        self, states: list[int], row: list[float], ux: float, uy: float, uz: float
+    ) -> None:
+        """Append the states on which the position along u depends, and the derivatives."""
         for i, arm_x, arm_y in self.arms:
             w = 1 / len(self.arms)
             states += i, i + 1, i + 2, i + 3
@@ -52,7 +53,6 @@ class Place(NamedTuple):
         if self.height is not None:
             states.append(self.height)
             row.append(uz)
-        return states, row
 
 
 class Joint:
@@ -128,7 +128,7 @@ class Joint:
         """Walk each trail back from the present estimate to the moment of the sighting."""
         forward_m, left_m, up_m = radio.position_m
         if not isinstance(radio, Member):
-            return Place(forward_m, left_m, up_m, 0.0, [], None)
+            return Place(forward_m, left_m, up_m, 0.0, 0.0, [], None)
         sum_x = sum_y = sum_z = variance_m2 = 0.0
         arms = []
         for point, then in sighting:
@@ -149,7 +149,9 @@ class Joint:
         if radio.height is not None:
             up_m += self.mean.item(radio.height)
         n = len(arms)
-        return Place(sum_x / n, sum_y / n, sum_z / n + up_m, variance_m2 / n, arms, radio.height)
+        position_m = sum_x / n, sum_y / n, sum_z / n + up_m
+        yaw += then.yaw_rad - now.yaw_rad
+        return Place(*position_m, yaw, variance_m2 / n, arms, radio.height)
 
     def pose_then(self, point: PointState, then: Knot) -> Array:
         """The present estimate of the point's pose at an earlier knot."""

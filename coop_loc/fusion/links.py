@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from coop_loc.fusion.gaussian import Gaussian
 from coop_loc.fusion.members import Layout
-from coop_loc.fusion.observations import Observation
+from coop_loc.fusion.observations import LinkId, Observation
 from coop_loc.settings.team import Team
 
 MOVING_MEMORY_S = {"range": 4.0, "fix": 10.0, "pressure": 10.0}
@@ -19,7 +19,7 @@ MAX_SLOTS = 128
 @dataclass(slots=True)
 class Link:
     t_s: float = -math.inf
-    value_m: float = math.nan
+    reading: tuple[float, str] = (math.nan, "")
     active_s: tuple[float, float] = (0.0, 0.0)
     """The two ends' running totals of time in motion."""
     surprise: float = 0.0
@@ -31,16 +31,23 @@ def age_link(link: Link, observation: Observation, min_motion_s: float = 0.0) ->
 
     None, with no change, where neither end has been in motion for `min_motion_s` since.
     """
-    a, b = (ends[0][1].active_s if ends else 0.0 for ends in observation.sightings)
-    if observation.a.name > observation.b.name:
+    of_a, of_b = observation.sightings
+    a, b = of_a[0][1].active_s if of_a else 0.0, of_b[0][1].active_s if of_b else 0.0
+    if observation.a.site > observation.b.site:
         a, b = b, a
     moving_s = max(abs(a - link.active_s[0]), abs(b - link.active_s[1]))
     if moving_s < min_motion_s and link.t_s > -math.inf:
         return None
     age = moving_s / MOVING_MEMORY_S[observation.kind]
     age += (observation.t_s - link.t_s) / STANDING_MEMORY_S
-    link.t_s, link.value_m, link.active_s = observation.t_s, observation.value_m, (a, b)
+    link.t_s, link.reading, link.active_s = observation.t_s, _reading(observation), (a, b)
     return math.exp(-age)
+
+
+def _reading(observation: Observation) -> tuple[float, str]:
+    """Equal for a repeat in either direction, but not for two anchors of one site."""
+    a, b = observation.a.name, observation.b.name
+    return observation.value_m, a + b if a < b else b + a
 
 
 class Links:
@@ -53,14 +60,14 @@ class Links:
         slots = aided + min(ranged, 8 * agents + 8, MAX_SLOTS) * (team.method != "paper")
         self._free = [layout.add(f"link/{k}", 1.0) for k in range(slots)]
         layout.fleeting.update(self._free)
-        self._slots: OrderedDict[tuple, int] = OrderedDict()
-        self._links: OrderedDict[tuple, Link] = OrderedDict()
+        self._slots: OrderedDict[LinkId, int] = OrderedDict()
+        self._links: OrderedDict[LinkId, Link] = OrderedDict()
 
     def refusal(self, observation: Observation) -> str | None:
         link = self._links.get(observation.link)
         if link is None:
             return None
-        if observation.value_m == link.value_m and abs(observation.t_s - link.t_s) < DUPLICATE_S:
+        if _reading(observation) == link.reading and abs(observation.t_s - link.t_s) < DUPLICATE_S:
             return "duplicate"
         return "late" if observation.t_s < link.t_s else None
 

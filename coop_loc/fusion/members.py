@@ -10,7 +10,7 @@ from coop_loc.fusion.gaussian import Indices, indices
 from coop_loc.fusion.trail import Trail
 from coop_loc.geometry import SILENT_S
 from coop_loc.records import Array
-from coop_loc.settings.team import Agent, Team
+from coop_loc.settings.team import Agent, Position, Team
 
 RADIO_HEIGHT_M, RADIO_HEIGHT_STD_M = 1.2, 0.3
 STANCE_WIDTH_M, STANCE_WIDTH_STD_M = 0.15, 0.15
@@ -18,6 +18,8 @@ SCALE_STD = 0.05
 COMMON_OFFSET_STD_M = 0.2
 RADIO_OFFSET_PER_NOISE = 0.2
 BAROMETER_OFFSET_STD_M = 30.0
+SITE_M = 0.6
+HARMONICS = 4
 DRIFT_NAMES = ("distance_scale", "turn_scale", "turn_per_m", "turn_per_s")
 
 
@@ -59,6 +61,11 @@ class Radio:
     """The index of what this radio adds to each of its ranges."""
     barometer: int | None = None
     """The index of what its barometer adds to each height."""
+    site: str = ""
+    """Its name, or that of an anchor so near that their signals take the same paths."""
+
+    def __post_init__(self) -> None:
+        self.site = self.site or self.name
 
 
 @dataclass(eq=False)
@@ -112,9 +119,16 @@ class Layout:
         self._offset_std_m = RADIO_OFFSET_PER_NOISE * team.ranging.noise if calibrate else None
         self.members = {name: self._member(name, agent) for name, agent in team.agents.items()}
         self.radios: dict[str, Radio] = dict(self.members)
+        sites: dict[str, Position] = {}
         for name, position_m in team.anchors.items():
-            self.radios[name] = Radio(name, position_m, self._radio_offset(name))
+            site = next((s for s, at in sites.items() if math.dist(at, position_m) < SITE_M), name)
+            sites.setdefault(site, position_m)
+            self.radios[name] = Radio(name, position_m, self._radio_offset(name), site=site)
         self.scale = self.add("ranging/scale", SCALE_STD * calibrate)
+        robots = calibrate and not all(agent.is_walker for agent in team.agents.values())
+        waves = [f"{wave}{k + 1}" for k in range(HARMONICS * robots) for wave in ("cos", "sin")]
+        self.pattern = [self.add(f"ranging/pattern/{wave}", 1.0) for wave in waves]
+        """A robot's error by the bearing of the other radio, as a Fourier series."""
         self.offset = self.add("ranging/offset", COMMON_OFFSET_STD_M * calibrate)
 
     def add(self, name: str, std: float, mean: float = 0.0) -> int:

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-LEVEL_LIMITS = (0.5**2, 3.0**2)
-LASTING_LIMITS = (0.1, 0.95)
+LEVEL_LIMITS = (1.0, 9.0)
+LASTING_LIMITS = (0.1, 0.7)
 PRIOR_RANGES = 30.0
 MEMORY_RANGES = 1000.0
 CLIP = 2.5

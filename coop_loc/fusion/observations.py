@@ -12,9 +12,11 @@ from coop_loc.records import Fix, Pressure, Range
 from coop_loc.settings.team import Team
 
 Direction = tuple[float, float, float]
+LinkId = tuple[str, str, str, int]
 UP: Direction = (0.0, 0.0, 1.0)
 ORIGIN = Radio("map", (0.0, 0.0, 0.0))
 
+PATTERN_PER_M, PATTERN_PER_NOISE = 0.02, 1.0
 UNKNOWN_FIX_STD_M = (3.0, 3.0, 6.0)
 USELESS_FIX_STD_M = 1e3
 SCALE_HEIGHT_M = 8434.0
@@ -41,11 +43,21 @@ class Observation:
     sightings: tuple[Sighting, Sighting] = field(default_factory=lambda: ([], []))
     """Of `a` and `b`, once both have stepped past `t_s`."""
 
-    @property
-    def link(self) -> tuple[str, str, str, int]:
-        """Observations of one link share their lasting errors."""
-        a, b = self.a.name, self.b.name
-        return (self.kind, a, b, self.channel) if a < b else (self.kind, b, a, self.channel)
+    link: LinkId = field(init=False)
+    """Observations of one link share their lasting errors."""
+    members: list[Member] = field(init=False)
+
+    def __post_init__(self) -> None:
+        a, b = self.a.site, self.b.site
+        self.link = (self.kind, a, b, self.channel) if a < b else (self.kind, b, a, self.channel)
+        self.members = [end for end in (self.a, self.b) if isinstance(end, Member)]
+
+    def pattern_m(self, layout: Layout) -> float:
+        """The size of each wave of the pattern; 0 unless a robot's radio took this range."""
+        a = self.a
+        if self.direction or not layout.pattern or not isinstance(a, Member) or a.is_walker:
+            return 0.0
+        return min(PATTERN_PER_M * self.value_m, PATTERN_PER_NOISE * self.noise_m)
 
     def offsets(self, layout: Layout) -> list[tuple[int, float]]:
         """The states that add to the value, each with its sign."""

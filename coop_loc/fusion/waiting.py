@@ -24,8 +24,8 @@ class WaitingRoom:
 
     def admit(self, observation: Observation) -> bool:
         """True where it can be used now; its sightings are then filled in."""
-        for end in observation.a, observation.b:
-            if isinstance(end, Member) and end.known_until_s() < observation.t_s:
+        for end in observation.members:
+            if end.known_until_s() < observation.t_s:
                 self._keep(observation, self._heaps[end.name])
                 return False
         a, b = _sight(observation.a, observation.t_s), _sight(observation.b, observation.t_s)

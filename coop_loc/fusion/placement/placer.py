@@ -76,8 +76,7 @@ class Placer:
 
     def divert(self, observation: Observation) -> bool:
         """Take an observation that has an end with no trusted pose; False for any other."""
-        ends = observation.a, observation.b
-        searching = [end for end in ends if isinstance(end, Member) and end in self._searches]
+        searching = [member for member in observation.members if member in self._searches]
         for member in searching:
             self._searches[member].add(observation)
         if len(searching) == 1 and (member := searching[0]).standing is Standing.LOST:
@@ -102,7 +101,7 @@ class Placer:
 
     def review(self, observation: Observation, verdict: Verdict) -> None:
         """After an update: take an agent out of the fusion if it has long been contradicted."""
-        ends = [end for end in (observation.a, observation.b) if isinstance(end, Member)]
+        ends = observation.members
         watches = [self._note(member, observation, verdict) for member in ends]
         if verdict.accepted:
             return

@@ -11,7 +11,7 @@ from coop_loc.fusion.joint import Joint
 from coop_loc.fusion.links import Link, age_link
 from coop_loc.fusion.members import Member, Radio, Standing
 from coop_loc.fusion.noise import RangeNoise
-from coop_loc.fusion.observations import Observation
+from coop_loc.fusion.observations import LinkId, Observation
 from coop_loc.fusion.placement.hypotheses import Evidence, Hypotheses, search
 from coop_loc.geometry import midway
 from coop_loc.records import Array
@@ -46,7 +46,7 @@ class Search:
         self.waiting_for = "ranges to a placed agent or an anchor, or position fixes"
         self._given = [(observation, 0.0) for observation in given or []]
         self._gathered: deque[tuple[Observation, float]] = deque(maxlen=MAX_OBSERVATIONS)
-        self._links: dict[tuple, Link] = {}
+        self._links: dict[LinkId, Link] = {}
         self._news = 0
 
     def add(self, observation: Observation) -> None:

@@ -5,7 +5,7 @@ from statistics import median
 from typing import NamedTuple
 
 from coop_loc.fusion.members import Member
-from coop_loc.fusion.observations import Observation
+from coop_loc.fusion.observations import LinkId, Observation
 
 WINDOW = 20
 WINDOW_S = 10.0
@@ -27,7 +27,7 @@ class Watch:
 
     def __init__(self) -> None:
         self._entries: deque[Entry] = deque()
-        self._heard_s: dict[tuple, float] = {}
+        self._heard_s: dict[LinkId, float] = {}
         self._rejected = 0
 
     def note(self, entry: Entry) -> None:

@@ -122,6 +122,8 @@ class Observations:
     addends: Indices
     addend_factors: Array
     """n x k: variables that add to the value, as offsets and the lasting error do."""
+    pattern: Indices
+    pattern_sizes_m: Array
     white_m2: Array
     noises_m: Array
 
@@ -133,6 +135,19 @@ class Observations:
         along = self.directions + apart_m * (is_range * (1 + x[self.scale]) / distances_m)[:, None]
         predicted_m = (along * apart_m).sum(axis=1)
         predicted_m += (x[self.addends] * self.addend_factors).sum(axis=1)
+
+        yaws = self.a.poses[:, :2] + 3
+        yaw_rad = np.angle((self.a.weights[:, :2] * np.exp(1j * x[yaws])).sum(axis=1))
+        toward = -(apart_m[:, 0] + 1j * apart_m[:, 1]) + 1e-9
+        orders = np.arange(len(self.pattern) // 2) + 1
+        turns = np.exp(1j * np.outer(np.angle(toward) - yaw_rad, orders))
+        turns *= self.pattern_sizes_m[:, None]
+        waves = turns.view(float)  # cos and sin side by side
+        predicted_m += waves @ x[self.pattern]
+        slopes_m = (1j * orders * turns).view(float) @ x[self.pattern]
+        across = -1j * slopes_m / toward.conj()
+        along[:, 0] += across.real
+        along[:, 1] += across.imag
         errors_m = self.values_m - predicted_m
 
         # At first the lasting errors are all zero, and must not make outliers of good values.
@@ -141,9 +156,11 @@ class Observations:
         of_a, by_a = self.a.gradient(x, along)
         of_b, by_b = self.b.gradient(x, -along)
         scales = np.full(len(along), self.scale)
-        variables = np.column_stack([of_a, of_b, scales, self.heights, self.addends])
+        pattern = np.broadcast_to(self.pattern, waves.shape)
+        variables = np.column_stack([of_a, of_b, scales, self.heights, self.addends, pattern, yaws])
+        by_yaws = -slopes_m[:, None] * self.a.weights[:, :2]
         by_heights = along[:, 2:] * self.height_signs
-        by_all = by_a, by_b, is_range * distances_m, by_heights, self.addend_factors
+        by_all = by_a, by_b, is_range * distances_m, by_heights, self.addend_factors, waves, by_yaws
         root = np.sqrt(weights)
         derivatives = np.column_stack(by_all) * root[:, None]
         return Rows((targets_m - errors_m) * root, variables, derivatives, float(cost.sum()))

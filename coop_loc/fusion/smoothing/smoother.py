@@ -194,6 +194,8 @@ class _Problem:
                 height_signs=(heights > 0) * np.array([1.0, -1.0]),
                 addends=np.column_stack([offsets[..., 0].astype(np.int64), lasting]),
                 addend_factors=np.column_stack([offsets[..., 1], lasting_m]),
+                pattern=indices(self._layout.pattern),
+                pattern_sizes_m=np.array([o.pattern_m(self._layout) for o in observations]),
                 white_m2=fresh_m2 + [body_variance_m2(o) for o in observations],
                 noises_m=noises_m,
             )
