@@ -16,7 +16,7 @@ from coop_loc.errors import InputError
 from coop_loc.share import share_folder
 
 PREFIX = Path(sys.prefix)
-BUILT_FROM = ["CMakeLists.txt", "requirements/ros.txt", "msg/*", "srv/*", "resource/**/*.*"]
+BUILT_FROM = "CMakeLists.txt requirements/ros.txt msg/*.msg srv/*.srv resource/**/*.*"
 
 
 class NoRos(InputError):
@@ -73,7 +73,7 @@ def sourced_ros() -> str:
 
 def fingerprint(source: Path, sourced: str) -> str:
     digest = hashlib.sha256(f"{sourced} {PREFIX}".encode())
-    for path in sorted(path for pattern in BUILT_FROM for path in source.glob(pattern)):
+    for path in sorted(path for pattern in BUILT_FROM.split() for path in source.glob(pattern)):
         digest.update(path.name.encode() + path.read_bytes())
     return digest.hexdigest()
 

@@ -199,7 +199,7 @@ def _explain(error: Any) -> tuple[Place, str]:
     if kind in ("missing", "tuple_type") or limits.get("field_type") == "Tuple":
         return place[:-1] if kind == "missing" else place, "expected three numbers: [x, y, z]"
     if kind == "too_long":
-        return place, f"{limits['actual_length']} entries; the limit is {limits['max_length']}"
+        return place, f"{len(given)} entries; the limit is {limits['max_length']}"
     if kind == "value_error":
         return place, str(limits["error"])
     if kind in ("model_type", "dict_type"):

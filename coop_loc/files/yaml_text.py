@@ -15,6 +15,7 @@ from coop_loc.files.text import text_blocks
 MAX_BYTES = 4_000_000
 MAX_DEPTH = 20
 MAX_VALUES = 300_000
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 
 Place = tuple[str | int, ...]
 """The keys and list indices that lead to a value."""
@@ -59,7 +60,7 @@ class Document:
 
     def _value(self, event: Any, place: Place) -> Any:
         if len(place) > MAX_DEPTH:
-            raise self._at(event, f"nested deeper than the limit of {MAX_DEPTH} levels")
+            raise self._at(event, _TOO_DEEP)
         before = self._count
         self._count += 1
         value: Any
@@ -112,6 +113,12 @@ class Document:
         line = lines[min(mark.line, len(lines) - 1)]
         if "\t" in line[: len(line) - len(line.lstrip())]:
             cause = "indent with spaces; YAML does not allow tabs there"
+        elif "nesting depth" in cause:  # the scanner looks ahead, and may get there first
+            cause = _TOO_DEEP
+        elif "cannot start any token" in cause:
+            cause = (
+                f"{line[mark.column : mark.column + 1]!r} cannot start a value; remove or quote it"
+            )
         elif "escape" in cause or "hexdecimal" in cause:
             cause += "; write a path with / or in single quotes"
         elif opening and opening.line != mark.line:

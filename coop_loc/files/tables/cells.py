@@ -2,16 +2,17 @@
 
 import math
 import re
+import unicodedata
 
-MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "\\n"}
+MISSING = {"", "-", "--", "?", "na", "n/a", "nan", "-nan", "null", "none", "\\n"}
+MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
 
 _VALUE = re.compile(
-    r"[-+\N{MINUS SIGN}]?[.,]?\d([\d.,'\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]*\d)?\.?"
-    r"([eEdD][-+]?\d+)?"
+    r"[-+\N{MINUS SIGN}]?[.,]?\d+([.,]\d+|['\s]\d{3}\b)*\.?([eEdD][-+]?\d+)?"
     r"|(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}[T _]*)?\d{1,3}:\d\d[\d:.,]*"
     r"( ?[AaPp][Mm]|Z| ?[-+][\d:]+| UTC)?"
 )
-_GROUPING = re.compile(r"[' \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}](?=\d{3}(\D|$))")
+_GROUPING = re.compile(r"['\s](?=\d{3}(\D|$))")
 _THOUSANDS = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
@@ -41,8 +42,11 @@ def to_number(cell: str, decimal_comma: bool) -> float:
     """NaN for a cell that marks a missing value. Raises ValueError with the cause."""
     if is_missing(cell):
         return math.nan
+    text = unicodedata.normalize("NFKC", cell).strip().replace("\N{MINUS SIGN}", "-")
+    text = _GROUPING.sub("", text)
+    if "," in text and "." in text:
+        decimal_comma = text.rfind(",") > text.rfind(".")
     point, other = ",." if decimal_comma else ".,"
-    text = _GROUPING.sub("", cell.strip().replace("\N{MINUS SIGN}", "-"))
     if other in text:
         whole, has_point, _ = text.partition(point)
         if not _THOUSANDS[other].fullmatch(whole):

@@ -143,12 +143,16 @@ class Columns:
             self.table.notes.append(f"{setting}: {unit} overruling the unit in {name}")
 
     def missing(self, roles: list[str]) -> InputError:
-        names = self.table.layout.names
+        layout = self.table.layout
+        names = layout.names
         if not names:
+            hint = ""
+            if layout.separator == "," and "." not in "".join(layout.sample[0]):
+                hint = ". Numbers with decimal commas need quotes, or semicolons between them"
             numbered = ", ".join(f"{role}: NUMBER" for role in roles)
             return self.table.error(
                 f"no header names its {self.table.layout.width} columns; add one, or give their "
-                f"numbers from 1 in a team file, as in columns: {{{numbered}, ...}}"
+                f"numbers from 1 in a team file, as in columns: {{{numbered}, ...}}{hint}"
             )
         listed = ", ".join(map(self.table.name, range(min(len(names), 30))))
         return self.table.error(

@@ -71,6 +71,10 @@ def words_of(text: str) -> tuple[str, ...]:
     return tuple(word.lower() for word in _WORD.findall(text))
 
 
+def is_unit(text: str) -> bool:
+    return "".join(words_of(text)) in _ANY_UNIT
+
+
 @dataclass(frozen=True)
 class Heading:
     words: tuple[str, ...]

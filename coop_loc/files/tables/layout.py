@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from coop_loc.files.tables.cells import has_decimal_commas, is_missing, is_value
+from coop_loc.files.tables.headings import is_unit
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 COMMENT_MARKS = ("#", "%", "//")
@@ -69,15 +70,13 @@ def split_rows(lines: list[str], separator: str) -> Iterator[Row]:
 
 
 def is_comment(cells: list[str]) -> bool:
-    return cells[0].lstrip().startswith(COMMENT_MARKS)
+    return cells[0].lstrip().startswith(COMMENT_MARKS) and not is_missing(cells[0])
 
 
 def find_layout(lines: list[str]) -> Layout | None:
     """From a table's first lines. None if they hold no row of values."""
     lines = lines[: MAX_TITLE_LINES + _SAMPLE_ROWS]
-    last = [line for line in lines if line.strip()][-30:]
-    # The first separator wins a tie, which keeps decimal commas whole.
-    separator = max(SEPARATORS, key=lambda s: sum(_values(c) for _, c in split_rows(last, s)))
+    separator = _find_separator([line for line in lines if line.strip()][-30:])
     rows = list(split_rows(lines, separator))
     valued = [cells for _, cells in rows[-30:] if _values(cells) >= 2 and not is_comment(cells)]
     if not valued:
@@ -96,7 +95,7 @@ def find_layout(lines: list[str]) -> Layout | None:
     header = _header_rows(rows[:data], lines, separator, width)
     if header:  # a damaged first row is a row, and not part of the title
         above = rows[:data]
-        data = next((i for i, row in enumerate(above) if _follows(row, header[-1][0])), data)
+        data = next((i for i, row in enumerate(above) if _follows(row, header[-1][0], width)), data)
     sample = [cells for _, cells in islice(rows, data, data + _SAMPLE_ROWS) if _values(cells)]
     header_lines = {line for line, _ in header}
     return Layout(
@@ -111,13 +110,25 @@ def find_layout(lines: list[str]) -> Layout | None:
     )
 
 
+def _find_separator(lines: list[str]) -> str:
+    """The one that yields the most values. Commas and spaces come last: numbers can hold them."""
+    found = {}
+    for separator in SEPARATORS:
+        counts = [_values(cells) for _, cells in split_rows(lines, separator)]
+        if separator in ";|" and 2 * sum(count >= 2 for count in counts) > len(counts):
+            return separator
+        found[separator] = sum(counts)
+    return max(found, key=found.__getitem__)
+
+
 def _values(cells: list[str]) -> int:
     return sum(map(is_value, cells))
 
 
-def _follows(row: Row, header_line: int) -> bool:
+def _follows(row: Row, header_line: int, width: int) -> bool:
     line, cells = row
-    return line > header_line and len(cells) > 2 and _values(cells) > 0 and not is_comment(cells)
+    is_wide = len(cells) >= min(3, width)
+    return line > header_line and is_wide and _values(cells) > 0 and not is_comment(cells)
 
 
 def _is_data(cells: list[str], numeric: list[int]) -> bool:
@@ -168,7 +179,8 @@ def _join(rows: list[list[str]]) -> list[str]:
     """One name a column. Above names that repeat, a cell spans the empty ones after it."""
     width = max(map(len, rows), default=0)
     names = [""] * width
-    for row in reversed(rows):
+    rows = sorted(rows, key=lambda row: 2 * sum(map(is_unit, row)) > sum(map(bool, row)))
+    for row in reversed(rows):  # units last, where a name has them
         twins = {name for name, count in Counter(names).items() if name and count > 1}
         spanning = ""
         for column, cell in enumerate(row + [""] * (width - len(row))):

@@ -49,7 +49,7 @@ class Rows:
         numbers = [column for role, column in self._roles.items() if role not in self._texts]
         texts = [self._roles[role] for role in self._texts]
         required = [role for role in self._roles if role not in (*self._optional, *self._texts)]
-        rows = kept = 0
+        rows = whole = 0
         incomplete: list[int] = []
         last_s = -np.inf
         for block in self._table.blocks(
@@ -59,6 +59,8 @@ class Rows:
             rows += len(block.lines)
             is_given = np.isfinite([values[role] for role in required])
             is_whole = np.isfinite(values["t"]) & is_given.all(axis=0)
+            for role in self._texts:
+                is_whole &= values[role] != ""
             if self._is_chain:
                 self.refuse(values, ~is_whole, "a value is missing, and no step can be left out")
                 is_earlier = np.diff(values["t"], prepend=last_s) < 0
@@ -68,11 +70,14 @@ class Rows:
             is_ours = is_given.any(axis=0) | (len(required) == 1)
             keep = is_ours & np.isfinite(values["t"]) if self._is_imu else is_whole
             incomplete += values["line"][is_ours & ~keep].tolist()
-            kept += keep.sum()
+            whole += is_whole.sum()
             if keep.any():
                 yield values if keep.all() else {role: v[keep] for role, v in values.items()}
-        if not kept:
-            raise self._table.error(f"no row has all of t, {', '.join(required)}")
+        if not whole:
+            needed = [role for role in self._roles if role not in self._optional]
+            empty = [role for role in needed if not self._table.sample_cells(self._roles[role])]
+            lack = f"a value for {empty[0]}" if empty else f"all of t, {', '.join(needed)}"
+            raise self._table.error(f"no row has {lack}")
         if incomplete:
             self._table.notify(
                 f"skipped {len(incomplete)} rows that lack a value, first line {incomplete[0]}"

@@ -146,7 +146,10 @@ class Table:
         line = before
         try:
             for index, cells in split_rows(lines, self.layout.separator):
-                yield (line := before + index + 1), cells
+                line = before + index + 1
+                if cells[-1].endswith("\n") and "\n" in cells[-1].strip():
+                    raise self.error("a quote is not closed", line)
+                yield line, cells
         except csv.Error:
             raise self.error("a quote is not closed, or a cell is too long", line + 1) from None
 
@@ -160,8 +163,6 @@ class Table:
             if is_comment(cells) or cells in layout.header:
                 skipped += 1
                 continue
-            if cells[-1].count("\n") and cells[-1].endswith("\n"):
-                raise self.error("a quote is not closed", line)
             if len(cells) < shortest or "".join(cells[width:]).strip():
                 cause = f"{len(cells)} cells, where the table has {width} columns"
                 if len(cells) > width and layout.separator == ",":
@@ -215,7 +216,8 @@ class Table:
 
     def _is_cut(self, rows: list[list[str]], is_ended: bool, used: set[int]) -> bool:
         *earlier, last = rows
-        if len(last) < min(map(len, earlier), default=self.layout.width):
+        is_in_quotes = last[-1].endswith("\n")
+        if is_in_quotes or len(last) < min(map(len, earlier), default=self.layout.width):
             return True
         column = len(last) - 1
         if is_ended or column not in used or not earlier:

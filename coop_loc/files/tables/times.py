@@ -1,8 +1,9 @@
 """A table's time: which column it is, and in what unit."""
 
+import re
+
 import numpy as np
 
-from coop_loc.files.tables.cells import to_number
 from coop_loc.files.tables.columns import Columns
 from coop_loc.files.tables.dates import DateParser
 from coop_loc.files.tables.headings import UNITS
@@ -118,13 +119,14 @@ class Times:
 
     def _find_form(self, column: int) -> None:
         table, found = self._table, self._columns.found
-        first = next(iter(table.sample_cells(column)), "0")
-        if self._options.time_format or ":" in first or not _is_number(first):
+        cells = table.sample_cells(column)[:9]
+        first = next(iter(cells), "")
+        if self._options.time_format or 2 * sum(map(_is_date, cells)) > len(cells):
             self._dates = DateParser(self._options.time_format)
             days = [i for i in self._columns.free() if self._columns.headings[i].words == ("date",)]
             is_time_of_day = ":" in first[:3] and not self._options.time_format
             self.texts = [*(days[:1] if is_time_of_day else []), column]
-            whole = " ".join(cells[0] for i in self.texts if (cells := table.sample_cells(i)))
+            whole = " ".join(part[0] for i in self.texts if (part := table.sample_cells(i)))
             table.notes.append(f"times as {DateParser.describe(whole)}")
             return
         self.numbers = [column, found["nanoseconds"]] if "nanoseconds" in found else [column]
@@ -162,12 +164,8 @@ class Times:
         )
 
 
-def _is_number(cell: str) -> bool:
-    try:
-        to_number(cell, "," in cell)
-    except ValueError:
-        return not any(mark in cell[1:] for mark in "-/ ")  # a damaged number, not a date
-    return True
+def _is_date(cell: str) -> bool:
+    return re.search(r"\d[-:/_T]\d|^\d\d?\.\d\d?\.\d|\d.[A-Za-z]{3,}.\d", cell) is not None
 
 
 def _interval(times: Array) -> float:

@@ -1,0 +1,42 @@
+from bag_samples import START_S, write
+
+from coop_loc import messages
+from coop_loc.files.bags import Bag
+from coop_loc.files.checks.starter import starter_team
+from coop_loc.files.checks.survey import survey_bag
+from coop_loc.files.inputs import read_inputs
+from coop_loc.files.team_file import load_team
+
+
+def surveyed(tmp_path, entries):
+    with Bag(write(tmp_path / "bag", sorted(entries, key=lambda entry: entry[0]))) as bag:
+        survey = survey_bag(bag)
+    (tmp_path / "team.yaml").write_text(starter_team(survey))
+    team = load_team(tmp_path / "team.yaml")
+    assert list(read_inputs(team, tmp_path / "bag"))
+    return " ".join(finding.text for finding in survey.findings), team
+
+
+def test_robots_with_pair_ranges_on_another_clock(tmp_path):
+    entries = [(t, f"/robot0{i}/odom", messages.ODOMETRY, {}) for t in range(3) for i in (1, 2)]
+    for pair in ("n_1/n_2", "n_2/n_1", "n_1/n_9"):
+        stamp = {"header__stamp__sec": START_S - 48 * 86400, "range": 2.0}
+        entries.append((1, f"/uwb/{pair}/distance", messages.PAIR_RANGE, stamp))
+    findings, team = surveyed(tmp_path, entries)
+    assert "48.0 days behind the bag's clock" in findings
+    assert "1 pairs of radios have a topic in each direction" in findings
+    pairs = [(s.from_id, s.to_id, s.stamp) for s in team.ranging.sources]
+    assert pairs == [("robot01", "robot02", "receive"), ("robot02", "robot01", "receive")]
+
+
+def test_robot_with_its_own_imu_and_satellite_fixes(tmp_path):
+    entries = [
+        (t / 100, "/imu/data", messages.IMU, {"linear_acceleration__z": 9.8 + t * 1e-5})
+        for t in range(400)
+    ]
+    entries += [(t, "/odom", messages.ODOMETRY, {}) for t in range(4)]
+    entries.append((1, "/fix", messages.NAV_SAT_FIX, {"latitude": 48.5, "longitude": 11.25}))
+    _, team = surveyed(tmp_path, entries)
+    assert list(team.agents) == ["robot"]
+    assert team.agents["robot"].fix.source == "/fix"
+    assert (team.datum.latitude, team.datum.longitude) == (48.5, 11.25)

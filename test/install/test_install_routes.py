@@ -1,0 +1,179 @@
+"""Each way to install, tried outside the checkout. `make test-slow` runs those with downloads."""
+
+import os
+import platform
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from coop_loc.cli import install_nodes
+from coop_loc.cli.main import main
+
+ROOT = Path(__file__).parents[2]
+# Nothing of this environment, or of a sourced ROS, may help the one under test.
+CLEAN = {
+    name: value
+    for name, value in os.environ.items()
+    if not name.startswith(("AMENT_", "CMAKE_", "COLCON_", "_ROS_", "MAKE", "MFLAGS"))
+    and name not in ("LD_LIBRARY_PATH", "PYTHONPATH", "VIRTUAL_ENV")
+}
+MESSAGES_WORK = """
+from coop_loc.msg import StepDelta
+from rclpy.serialization import deserialize_message, serialize_message
+from tf2_msgs.msg import TFMessage
+import coop_loc.nodes
+assert deserialize_message(serialize_message(StepDelta(seq=7)), StepDelta).seq == 7
+serialize_message(TFMessage())
+"""
+needs_wheels = pytest.mark.skipif(
+    (platform.system(), platform.machine()) != ("Linux", "x86_64"),
+    reason="the ROS wheels are for Linux on x86_64",
+)
+
+
+def call(*command, cwd, **environment):
+    done = subprocess.run(
+        list(map(str, command)), cwd=cwd, env=CLEAN | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    """The working tree as a fresh repository."""
+    folder = tmp_path_factory.mktemp("source") / "coop_loc"
+    left_out = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "out", "log")
+    shutil.copytree(ROOT, folder, ignore=left_out)
+    author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for arguments in (["init"], ["add", "."], [*author, "commit", "-m", "test"]):
+        call("git", *arguments, cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def wheel(clone, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    call(sys.executable, "-m", "pip", "wheel", "--no-deps", f"git+file://{clone}", cwd=folder)
+    (built,) = folder.glob("coop_loc-*-py3-none-any.whl")
+    return built
+
+
+@pytest.fixture(params=["3.10", "3.12"])
+def python(request):
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"), "versions")
+    found = [*pyenv.glob(f"{request.param}.*/bin/python"), shutil.which(f"python{request.param}")]
+    return found[0] or pytest.skip(f"Python {request.param} is not installed")
+
+
+def new_venv(python, folder, *requirements):
+    call(python, "-m", "venv", folder / "venv", cwd=folder)
+    # Humble pairs Python 3.10 with numpy 1.
+    numpy = "numpy<2" if "3.10" in str(python) else "numpy"
+    call(folder / "venv/bin/pip", "install", numpy, *requirements, cwd=folder)
+    return folder / "venv/bin"
+
+
+def assert_tracks(folder, *command, **environment):
+    """Steps in, and tracks, a report and a bag out: the last two need the package's data files."""
+    (folder / "steps.csv").write_text(
+        "t,dx,dy,dz,dyaw,cov_xx,cov_yy,cov_zz,cov_yawyaw\n1,1,0,0,0,0,0,0,0\n2,2,0,0,0,0,0,0,0\n"
+    )
+    (folder / "team.yaml").write_text("agents: {a: {points: {p: {steps: steps.csv}}}}")
+    arguments = "run", "team.yaml", "--out", "out", "--write-bag"
+    assert "ending at x 3.00" in call(*command, *arguments, cwd=folder, **environment)
+    assert (folder / "out/report.html").is_file()
+    assert (folder / "out/bag/metadata.yaml").is_file()
+
+
+def test_wheel_is_whole_and_needs_no_ros(wheel, tmp_path):
+    call(sys.executable, "-m", "pip", "install", "--no-deps", "-t", "site", wheel, cwd=tmp_path)
+    script = (
+        "import sys; sys.modules['rclpy'] = sys.modules['coop_loc.msg'] = None\n"
+        "from coop_loc.share import share_folder; assert share_folder().parts[-3] == 'site'\n"
+        "from coop_loc.cli.main import main; sys.exit(main())"
+    )
+    assert_tracks(tmp_path, sys.executable, "-c", script, PYTHONPATH=str(tmp_path / "site"))
+    for pattern in ("launch/*.py", "config/*", "msg/*", "srv/*", "resource/tf2_msgs/*/*"):
+        packed = {path.name for path in (tmp_path / "site/share/coop_loc").glob(pattern)}
+        assert packed == {path.name for path in ROOT.glob(pattern)}
+
+
+def test_platform_without_ros_is_told_so(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(install_nodes, "PREFIX", tmp_path)
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    monkeypatch.setattr(platform, "machine", lambda: "aarch64")
+    monkeypatch.delenv("AMENT_PREFIX_PATH", raising=False)
+    assert main(["install-nodes"]) == 2
+    assert main(["install-nodes", "--optional"]) == 0
+    assert "offline commands work" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_pip_from_git_and_evo(python, clone, tmp_path):
+    tools = new_venv(python, tmp_path, f"git+file://{clone}", "evo")
+    assert_tracks(tmp_path, tools / "coop-loc")
+    summary = call(tools / "evo_traj", "tum", "out/a.p.tum", cwd=tmp_path, HOME=str(tmp_path))
+    assert "2 poses, 2.000m path length" in summary
+
+
+@pytest.mark.slow
+@needs_wheels
+def test_pip_from_a_wheel_and_then_the_nodes(python, wheel, tmp_path):
+    tools = new_venv(python, tmp_path, wheel)
+    assert_tracks(tmp_path, tools / "coop-loc")
+    call(tools / "coop-loc", "install-nodes", cwd=tmp_path)
+    call(tools / "python", "-c", MESSAGES_WORK, cwd=tmp_path)
+    assert_tracks(tmp_path, tools / "coop-loc")
+    assert call(tools / "coop-loc", "install-nodes", cwd=tmp_path) == ""  # nothing to do again
+
+
+def ros_venv(python, clone, folder):
+    """A ROS install without our package, and the variables of its being sourced."""
+    lists = [f"-r{clone}/requirements/{name}.txt" for name in ("base", "ros")]
+    tools = new_venv(python, folder, *lists, "colcon-ros", "colcon-bash", "colcon-library-path")
+    prefix = str(tools.parent)
+    path = f"{tools}{os.pathsep}{CLEAN['PATH']}"
+    return tools, {"AMENT_PREFIX_PATH": prefix, "CMAKE_PREFIX_PATH": prefix, "PATH": path}
+
+
+@pytest.mark.slow
+@needs_wheels
+def test_colcon(python, clone, tmp_path):
+    tools, sourced = ros_venv(python, clone, tmp_path)
+    shutil.copytree(clone, tmp_path / "src/coop_loc")
+    call(tools / "colcon", "build", "--base-paths", "src", cwd=tmp_path, **sourced)
+    shell = "bash", "-c", 'source install/setup.bash && exec "$@"', "bash"
+    call(*shell, "python", "-c", MESSAGES_WORK, cwd=tmp_path, **sourced)
+    assert_tracks(tmp_path, *shell, "coop-loc", **sourced)
+    assert (tmp_path / "install/coop_loc/lib/coop_loc/coop-loc").is_file()
+    assert (tmp_path / "install/coop_loc/share/coop_loc/launch/team.launch.py").is_file()
+
+
+@pytest.mark.slow
+@needs_wheels
+def test_make_install_on_a_sourced_ros(clone, tmp_path):
+    base = Path(sys.base_prefix, "bin", "python3")
+    tools, sourced = ros_venv(base, clone, tmp_path)
+    (packages,) = tools.parent.glob("lib/python*/site-packages")
+    libraries = [tools.parent / "lib", *packages.glob("ros_*.libs")]
+    sourced |= {
+        "PYTHONPATH": str(packages),
+        "LD_LIBRARY_PATH": os.pathsep.join(map(str, libraries)),
+    }
+    shutil.copytree(clone, checkout := tmp_path / "checkout")
+    assert "from its wheels" not in call(
+        "make", "install", f"PYTHON={base}", cwd=checkout, **sourced
+    )
+    assert not list(checkout.glob(".venv/lib/*/site-packages/rclpy"))
+    call(checkout / ".venv/bin/python", "-c", MESSAGES_WORK, cwd=tmp_path, **sourced)
+
+
+@pytest.mark.slow
+def test_make_demo_where_the_nodes_cannot_be_had(clone, tmp_path):
+    shutil.copytree(clone, checkout := tmp_path / "checkout")
+    assert "the demo runs offline" in call("make", "demo", cwd=checkout, CXX="no-compiler")
+    assert list(checkout.glob("out/**/report.html"))
