@@ -127,25 +127,25 @@ def _check_pair(source: RangeSource, radios: list[str], place: Place, document: 
         raise document.error(place, "`from` and `to` are the same radio")
 
 
-def _settings_in(annotation: Any) -> type[BaseModel] | None:
+def group_in(annotation: Any) -> type[BaseModel] | None:
     """The group of settings that a field holds, alone, optionally or in a list or a mapping."""
     if get_origin(annotation) is None:
         is_group = isinstance(annotation, type) and issubclass(annotation, BaseModel)
         return annotation if is_group else None
-    return next(filter(None, map(_settings_in, get_args(annotation))), None)
+    return next(filter(None, map(group_in, get_args(annotation))), None)
 
 
-def _fields(group: type[BaseModel]) -> dict[str, Any]:
+def fields_of(group: type[BaseModel]) -> dict[str, Any]:
     return {field.alias or name: field for name, field in group.model_fields.items()}
 
 
 def _without_empty_sections(values: dict[str, Any], group: type[BaseModel]) -> dict[str, Any]:
     """`anchors:` with everything under it commented out is as if it were not there."""
-    fields = _fields(group)
+    fields = fields_of(group)
     kept = {}
     for key, value in values.items():
         annotation = fields[key].annotation if key in fields else None
-        inner = _settings_in(annotation)
+        inner = group_in(annotation)
         is_collection = get_origin(annotation) in (dict, list)
         if inner and isinstance(value, dict) and not is_collection:
             kept[key] = _without_empty_sections(value, inner)
@@ -158,8 +158,8 @@ def _group_at(place: Place) -> type[BaseModel]:
     group: type[BaseModel] = Team
     keys = iter(place)
     for key in keys:
-        annotation = _fields(group)[str(key)].annotation
-        group = _settings_in(annotation) or group
+        annotation = fields_of(group)[str(key)].annotation
+        group = group_in(annotation) or group
         if get_origin(annotation) in (dict, list):
             next(keys, None)
     return group
@@ -167,16 +167,16 @@ def _group_at(place: Place) -> type[BaseModel]:
 
 def _homes(key: str, group: type[BaseModel], under: str = "") -> Iterator[str]:
     """The sections that have a setting called `key`."""
-    for name, field in _fields(group).items():
+    for name, field in fields_of(group).items():
         if name == key:
             yield f"under {under[1:]}" if under else "at the top level"
-        if inner := _settings_in(field.annotation):
+        if inner := group_in(field.annotation):
             named = ".NAME" if get_origin(field.annotation) is dict else ""
             yield from _homes(key, inner, f"{under}.{name}{named}")
 
 
 def _unknown_key(place: Place) -> str:
-    key, known = str(place[-1]), list(_fields(_group_at(place[:-1])))
+    key, known = str(place[-1]), list(fields_of(_group_at(place[:-1])))
     if home := next(_homes(key, Team), None):
         return f"not a setting here; it belongs {home}"
     if key.isdigit():
