@@ -15,7 +15,6 @@ from coop_loc.agent.glide import Glide
 from coop_loc.agent.inbox import Inbox
 from coop_loc.agent.reckoner import Reckoner
 from coop_loc.feeds import Feed
-from coop_loc.fusion.placement.placer import starts_of
 from coop_loc.fusion.validity import fault
 from coop_loc.nodes import wire
 from coop_loc.nodes.base import WARN, Finding, Rate, TeamNode, type_findings
@@ -39,6 +38,7 @@ from coop_loc.settings.sources import SourceOptions
 RESUME_WAIT_S = 3.0
 """How long a new node waits to learn from the fusion whether it carries on an earlier one."""
 ENDED_S = 3.0
+WINDOW_S = 0.1
 STEPS_DEPTH = 1000
 
 
@@ -50,7 +50,7 @@ class AgentNode(TeamNode):
         names = "map_frame", "publish_rate", "stale_after", "outbox_steps"
         self._live = declared(self, graph.team.live, names, "live.")
         self._frames = odom_frame(name, self._agent), base_frame(name, self._agent)
-        self._start = starts_of(graph.team)[name]
+        self._start = graph.team.starts()[name]
 
         # The status comes first, so that whoever has found the steps has found it too.
         self._status = self.create_publisher(msg.AgentStatus, topic(name, "status"), 1)
@@ -78,7 +78,7 @@ class AgentNode(TeamNode):
     def restart(self) -> None:
         points = self._agent.points
         self._reckoner = Reckoner(self._name, list(points), self._start, self._live.outbox_steps)
-        self._inbox = Inbox(self.counts)
+        self._inbox = Inbox(self.counts, WINDOW_S)
         self._alignments = {name: Alignment() for name, p in points.items() if p.kind == "imu"}
         self._stepped_s: dict[str, float] = {}
         self._driven: deque[Odometry] = deque(maxlen=2000)

@@ -32,6 +32,9 @@ class Start(Settings):
     yaw_std: float = setting(0.1, "Uncertainty of the heading.", "rad", ge=0, le=10)
 
 
+ORIGIN_START = Start(yaw=0.0, position_std=0.0, yaw_std=0.0)
+
+
 class Point(ImuSettings, SourceOptions):
     """A foot or a robot's base, with exactly one of `imu`, `odometry` and `steps`."""
 
@@ -99,3 +102,22 @@ class Team(Settings):
         if shared := sorted(self.agents.keys() & self.anchors.keys()):
             raise ValueError(f"{shared[0]!r} names both an agent and an anchor")
         return self
+
+    @property
+    def has_landmarks(self) -> bool:
+        """Whether anchors or fixes define `map`, whatever the starts say."""
+        return bool(self.anchors) or any(agent.fix for agent in self.agents.values())
+
+    def starts(self) -> dict[str, Start | None]:
+        """Each agent's start. Where nothing else defines `map`, the first agent does."""
+        starts = {name: agent.start for name, agent in self.agents.items()}
+        given = {name: start for name, start in starts.items() if start}
+        if self.has_landmarks:
+            return starts
+        if not given:
+            starts[next(iter(starts))] = ORIGIN_START
+        elif len(given) == 1:
+            ((name, start),) = given.items()
+            if start.yaw is None:
+                starts[name] = start.model_copy(update={"yaw": 0.0, "yaw_std": 0.0})
+        return starts
