@@ -10,15 +10,14 @@ from coop_loc.errors import InputError, Notify, ignore
 from coop_loc.foot.tracker import FootTracker
 from coop_loc.fusion.fusion import Fusion
 from coop_loc.fusion.journal import Journal
+from coop_loc.fusion.recorder import Recorder
 from coop_loc.records import (
     ImuBlock,
     Measurement,
     Odometry,
     PointId,
-    Pose,
     Reading,
     Step,
-    Track,
     fusion_order,
 )
 from coop_loc.result import Result
@@ -26,8 +25,6 @@ from coop_loc.settings.team import Team
 
 Progress = Callable[[int, int], None]
 """Receives how many records have been fused, and how many there are."""
-
-CALIBRATION_PERIOD_S = 1.0
 
 
 def run(
@@ -47,11 +44,15 @@ def run(
     stepper = _Stepper(result, tell)
     records = [record for reading in readings for record in stepper.add(reading)]
     records = sorted(records + stepper.finish(), key=fusion_order)
-    result.steps = [record for record in records if isinstance(record, Step)]
 
     journal = Journal() if smooth and team.method != "paper" else None
     fusion = Fusion(team, journal=journal)
-    _fuse(fusion, records, result, progress)
+    recorder = Recorder(fusion, result)
+    for done, record in enumerate(records, 1):
+        recorder.note(record, fusion.add(record), fusion.take_outcomes())
+        if progress and (done % 1000 == 0 or done == len(records)):
+            progress(done, len(records))
+    recorder.close()
     if smooth:
         from coop_loc.fusion.smoothing.smoother import smooth_run
 
@@ -67,36 +68,6 @@ def run(
         if "refused" in cause or "dropped" in cause:
             tell(f"{cause} ({count})")
     return result
-
-
-def _fuse(
-    fusion: Fusion, records: list[Measurement], result: Result, progress: Progress | None
-) -> None:
-    rows: dict[PointId, list[Pose]] = defaultdict(list)
-    for done, record in enumerate(records, 1):
-        for pose in fusion.add(record):
-            rows[pose.agent, pose.point].append(pose)
-            if len(fusion.team.agents[pose.agent].points) > 1:
-                rows[pose.agent, ""].append(fusion.body_pose(pose.agent) or pose)
-        if outcomes := fusion.take_outcomes():
-            result.ranges += outcomes
-            history = result.calibration
-            if not history or record.t_s - history[-1].t_s >= CALIBRATION_PERIOD_S:
-                history.append(fusion.calibration())
-        if progress and (done % 1000 == 0 or done == len(records)):
-            progress(done, len(records))
-    for name, agent in fusion.team.agents.items():
-        for point in agent.points:
-            result.tracks[name, point] = _track(rows[name, point])
-        lone = result.tracks[name, point] if len(agent.points) == 1 else None
-        result.bodies[name] = lone or _track(rows[name, ""])
-    result.waiting = fusion.waiting()
-    result.counts.update(fusion.counts)
-
-
-def _track(poses: list[Pose]) -> Track:
-    """Of several poses with one stamp, the last stands."""
-    return Track.of(list({pose.t_s: pose for pose in poses}.values()))
 
 
 class _Stepper:

@@ -35,7 +35,7 @@ class Centre:
         self.run_id: int = saved["run_id"] if saved else new_id()
         self.counts: Counter[str] = Counter()
         self.clocks = ClockWatch(list(team.agents), team.live.clock_tolerance)
-        self.inbox = Inbox(self.counts)
+        self.inbox = Inbox(self.counts, team.live.ordering_window)
         self.statuses: dict[str, AgentStatus] = {}
         self.odoms: dict[str, Array] = {}
         """Each agent's last pose in its `odom`, kept across the agent's restarts."""

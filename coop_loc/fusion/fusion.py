@@ -107,11 +107,7 @@ class Fusion:
 
     def set_pose(self, agent: str, start: Start) -> None:
         """Say where an agent is now, in place of all that was known of it."""
-        member = self._members[agent]
-        self._placer.start(member, start)
-        for point in member.points:
-            # Before the first strides, the given yaw is still their direction.
-            point.aligned |= point.trail.head.path_m > 0
+        self._placer.start(self._members[agent], start)
 
     def snapshot(self) -> dict[str, Any]:
         return snapshot.take(self.joint, self.noise) | {"counts": dict(self.counts)}
@@ -203,6 +199,8 @@ class Fusion:
 
 
 def _with_alignment(point: PointState, step: Step) -> Step:
+    # Steps have no direction until they are aligned; after that, an alignment is a restart's.
+    point.aligned = point.aligned or bool(step.delta[0] or step.delta[1])
     if not point.turn_rad:
         return step
     turn = rotation(point.turn_rad)

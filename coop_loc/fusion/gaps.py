@@ -16,10 +16,15 @@ SPEED_M_S, CLIMB_M_S, TURN_RAD_S = 1.0, 0.15, 0.3
 MAX_UNSEEN_S, MAX_TURN_RAD = 300.0, 1.8
 REJOIN_COV = np.diag([0.6**2, 0.6**2, 0.15**2, 0.3**2])
 LEFT_BEHIND_M = 3.0
+CLOCK_BACK_S, CLOCK_FORWARD_S = 1.0, 6 * 3600.0
+"""A stamp further than this from the one before means that the clock was set."""
 
 
 def advance(joint: Joint, member: Member, point: PointState, step: Step) -> Step:
     """Move the point by a step and by whatever was missed before it. Returns the step as taken."""
+    if point.trail.head.steps and not -CLOCK_BACK_S < step.t_s - point.t_s < CLOCK_FORWARD_S:
+        point.t_s = step.t_s - (step.duration_s or TYPICAL_STEP_S)
+        point.trail.begin(point.trail.head._replace(t_s=point.t_s))
     other = next((other for other in member.points if other is not point), None)
     beside = _knot_near(other, step.t_s) if other else None
     gap_s = _unseen_s(point, step)

@@ -18,7 +18,7 @@ from coop_loc.geometry import between, compose, lever, midway, rotation, wrap
 from coop_loc.records import Array, Pose, Step
 from coop_loc.settings.team import Start
 
-DRIFT_STDS = np.array([0.03, 0.03, 0.01, 0.003])
+DRIFT_STDS = np.array([0.03, 0.08, 0.015, 0.005])
 """A robot's odometry errors before anything is known, in the order of DRIFT_NAMES."""
 DRIFT_MEMORY_S = 3000.0
 FEET_APART_STD_M = 0.1

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from coop_loc.fusion.gaussian import Gaussian
 from coop_loc.fusion.members import Layout
 from coop_loc.fusion.observations import LinkId, Observation
+from coop_loc.fusion.trail import HISTORY_S
 from coop_loc.settings.team import Team
 
 MOVING_MEMORY_S = {"range": 4.0, "fix": 10.0, "pressure": 10.0}
@@ -39,7 +40,7 @@ def age_link(link: Link, observation: Observation, min_motion_s: float = 0.0) ->
     if moving_s < min_motion_s and link.t_s > -math.inf:
         return None
     age = moving_s / MOVING_MEMORY_S[observation.kind]
-    age += (observation.t_s - link.t_s) / STANDING_MEMORY_S
+    age += abs(observation.t_s - link.t_s) / STANDING_MEMORY_S
     link.t_s, link.reading, link.active_s = observation.t_s, _reading(observation), (a, b)
     return math.exp(-age)
 
@@ -69,7 +70,7 @@ class Links:
             return None
         if _reading(observation) == link.reading and abs(observation.t_s - link.t_s) < DUPLICATE_S:
             return "duplicate"
-        return "late" if observation.t_s < link.t_s else None
+        return "late" if link.t_s - HISTORY_S < observation.t_s < link.t_s else None
 
     def visit(self, observation: Observation) -> tuple[Link, float]:
         """The observation's link, and how much of its lasting error is left since last time."""

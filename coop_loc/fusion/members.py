@@ -14,12 +14,12 @@ from coop_loc.settings.team import Agent, Position, Team
 
 RADIO_HEIGHT_M, RADIO_HEIGHT_STD_M = 1.2, 0.3
 STANCE_WIDTH_M, STANCE_WIDTH_STD_M = 0.15, 0.15
-SCALE_STD = 0.05
+SCALE_STD = 0.02
 COMMON_OFFSET_STD_M = 0.2
 RADIO_OFFSET_PER_NOISE = 0.2
 BAROMETER_OFFSET_STD_M = 30.0
 SITE_M = 0.6
-HARMONICS = 4
+HARMONICS = 3
 DRIFT_NAMES = ("distance_scale", "turn_scale", "turn_per_m", "turn_per_s")
 
 

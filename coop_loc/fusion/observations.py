@@ -16,7 +16,7 @@ LinkId = tuple[str, str, str, int]
 UP: Direction = (0.0, 0.0, 1.0)
 ORIGIN = Radio("map", (0.0, 0.0, 0.0))
 
-PATTERN_PER_M, PATTERN_PER_NOISE = 0.02, 1.0
+PATTERN_PER_M, PATTERN_PER_NOISE = 0.012, 0.8
 UNKNOWN_FIX_STD_M = (3.0, 3.0, 6.0)
 USELESS_FIX_STD_M = 1e3
 SCALE_HEIGHT_M = 8434.0
@@ -51,6 +51,11 @@ class Observation:
         a, b = self.a.site, self.b.site
         self.link = (self.kind, a, b, self.channel) if a < b else (self.kind, b, a, self.channel)
         self.members = [end for end in (self.a, self.b) if isinstance(end, Member)]
+
+    @property
+    def is_fixed_height(self) -> bool:
+        """Satellite heights can be far off for long, so they never count against a pose."""
+        return self.kind == "fix" and self.direction == UP
 
     def pattern_m(self, layout: Layout) -> float:
         """The size of each wave of the pattern; 0 unless a robot's radio took this range."""

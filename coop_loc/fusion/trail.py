@@ -38,8 +38,7 @@ class Trail:
         """The pose that the joint state holds."""
 
     def begin(self, knot: Knot) -> None:
-        self.head = knot
-        self._append(knot)
+        self.head, self._knots, self._times_s = knot, [knot], [knot.t_s]
 
     def at(self, t_s: float) -> Knot | None:
         """Where the body above this point was, or None outside the trail's time."""

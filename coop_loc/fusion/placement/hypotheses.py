@@ -68,7 +68,8 @@ def search(evidence: Evidence) -> Hypotheses:
     order = np.argsort(-log_shares, kind="stable")
     shares = np.exp(log_shares[order] - log_shares.max())
     errors_m, _ = _errors(evidence, poses[order[:1]])
-    agreeing = float(np.mean(errors_m**2 < 9 * evidence.variances_m2))
+    level_rows = evidence.directions[:, 2] == 0
+    agreeing = float(np.mean((errors_m[0] ** 2 < 9 * evidence.variances_m2)[level_rows]))
     return Hypotheses(poses[order], covs[order], shares / shares.sum(), agreeing)
 
 

@@ -14,24 +14,7 @@ from coop_loc.fusion.placement.search import Search
 from coop_loc.fusion.placement.watch import Entry, Watch
 from coop_loc.fusion.trail import Knot
 from coop_loc.records import Fix
-from coop_loc.settings.team import Start, Team
-
-ORIGIN_START = Start(yaw=0.0, position_std=0.0, yaw_std=0.0)
-
-
-def starts_of(team: Team) -> dict[str, Start | None]:
-    """Each agent's start. Where nothing else defines `map`, the first agent does."""
-    starts = {name: agent.start for name, agent in team.agents.items()}
-    given = {name: start for name, start in starts.items() if start}
-    if team.anchors or any(agent.fix for agent in team.agents.values()):
-        return starts
-    if not given:
-        starts[next(iter(starts))] = ORIGIN_START
-    elif len(given) == 1:
-        ((name, start),) = given.items()
-        if start.yaw is None:
-            starts[name] = start.model_copy(update={"yaw": 0.0, "yaw_std": 0.0})
-    return starts
+from coop_loc.settings.team import ORIGIN_START, Start, Team
 
 
 class Placer:
@@ -39,7 +22,7 @@ class Placer:
         self._team, self._joint, self._noise = team, joint, noise
         self._searches: dict[Member, Search] = {}
         self._watches: dict[Member, dict[str, Watch]] = {}
-        for name, start in starts_of(team).items():
+        for name, start in team.starts().items():
             self.start(joint.layout.members[name], start)
 
     def start(self, member: Member, start: Start | None) -> None:
@@ -64,9 +47,9 @@ class Placer:
 
     def waiting(self) -> dict[str, str]:
         members = self._joint.layout.members.values()
-        team = self._team
-        framed = team.anchors or any(agent.fix for agent in team.agents.values())
-        if not framed and all(member.standing is Standing.UNPLACED for member in members):
+        if not self._team.has_landmarks and all(
+            member.standing is Standing.UNPLACED for member in members
+        ):
             return {m.name: "a placed agent: give one agent's start a yaw" for m in members}
         return {
             member.name: search.waiting_for

@@ -78,7 +78,7 @@ class Search:
             self.waiting_for = "motion: ranges cannot tell the heading of an agent that stands"
             return None
         hypotheses = search(evidence)
-        self.waiting_for = _lack(hypotheses)
+        self.waiting_for = _lack(hypotheses, self._leeway(evidence))
         if self.waiting_for:
             return None
         best = hypotheses.poses[0]
@@ -86,6 +86,16 @@ class Search:
         observations = [observation for observation, _ in usable]
         weights = evidence.worths / evidence.variances_m2
         return Found(best, hypotheses.covs[0], height_doubt_m2, observations, weights)
+
+    def _leeway(self, evidence: Evidence) -> tuple[float, float]:
+        """Factors on the limits of position and yaw, where waiting longer would not help.
+
+        Fixes have no mirror image to mistake, and a full window holds all it ever will.
+        """
+        level_fixes = np.count_nonzero(evidence.directions[:, :2].any(axis=1))
+        if level_fixes > evidence.is_range.sum() + 2 or len(evidence.worths) >= MAX_OBSERVATIONS:
+            return 2 * max(1.0, float(np.median(evidence.noises_m)) / SHARP_M), 2.0
+        return 1.0, 1.0
 
     def _other(self, observation: Observation) -> Radio:
         return observation.b if observation.a is self.member else observation.a
@@ -165,15 +175,17 @@ def _looseness_m2(joint: Joint, others: list[Radio]) -> dict[str, float]:
     return looseness_m2
 
 
-def _lack(hypotheses: Hypotheses) -> str:
+def _lack(hypotheses: Hypotheses, leeway: tuple[float, float]) -> str:
     """What stands in the way of a decision; empty if nothing does."""
     best, cov = hypotheses.poses[0], hypotheses.covs[0]
     if hypotheses.agreeing < MIN_AGREEING:
         return "measurements that agree with its steps"
-    if np.linalg.eigvalsh(cov[:2, :2])[-1] > SHARP_M**2 or cov[3, 3] > SHARP_RAD**2:
+    stds = np.sqrt([np.linalg.eigvalsh(cov[:2, :2])[-1], cov[3, 3]])
+    if (stds > np.multiply((SHARP_M, SHARP_RAD), leeway)).any():
         return "more walking, across the others' direction: its pose is still too vague"
     apart = hypotheses.poses - best
-    same = (np.hypot(*apart.T[:2]) < SAME_M) & (np.cos(apart[:, 3]) > math.cos(SAME_RAD))
+    same_m, same_rad = np.multiply((SAME_M, SAME_RAD), leeway)
+    same = (np.hypot(*apart.T[:2]) < same_m) & (np.cos(apart[:, 3]) > math.cos(same_rad))
     if hypotheses.shares[~same].sum() > DOUBT:
         return "a turn, or another radio: a mirror image of its path fits as well"
     return ""

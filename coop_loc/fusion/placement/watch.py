@@ -32,6 +32,8 @@ class Watch:
 
     def note(self, entry: Entry) -> None:
         link, t_s = entry.observation.link, entry.observation.t_s
+        if entry.observation.is_fixed_height:
+            return
         if abs(t_s - self._heard_s.get(link, t_s - 2 * PERIOD_S)) < PERIOD_S:
             return
         self._heard_s[link] = t_s
@@ -67,8 +69,8 @@ class Watch:
         return [entry for entry in self._entries if not entry.accepted]
 
     def _lost_share(self) -> float:
-        # A wrong pose may show on only one of a fix's three axes.
-        return LOST_SHARE / 2 if self._entries[0].observation.kind == "fix" else LOST_SHARE
+        # A wrong pose may show on only one of a fix's two level axes.
+        return LOST_SHARE * 2 / 3 if self._entries[0].observation.kind == "fix" else LOST_SHARE
 
     def _is_full(self) -> bool:
         entries = self._entries

@@ -11,7 +11,6 @@ from coop_loc.fusion.gaussian import Indices, indices
 from coop_loc.fusion.joint import DRIFT_MEMORY_S, DRIFT_STDS, Sighting, drift_jacobian, start_model
 from coop_loc.fusion.journal import Journal
 from coop_loc.fusion.members import Member, PointState, Radio, Standing
-from coop_loc.fusion.placement.placer import starts_of
 from coop_loc.fusion.placement.search import FLOOR_STD_M
 from coop_loc.fusion.separation import separation_stds_m
 from coop_loc.fusion.smoothing.factors import AXES, Ends, Linear, Observations, Separations, Steps
@@ -117,7 +116,7 @@ class _Problem:
         first = next(iter(guesses.values()))
         at, stds = first.poses[0].copy(), UNKNOWN_STDS.copy()
         stds[2] = FLOOR_STD_M
-        start = starts_of(self._team)[member.name]
+        start = self._team.starts()[member.name]
         if start and first.start_holds:
             at[:3], stds[:3] = (start.x, start.y, start.z), start.position_std
             if start.yaw is not None:
