@@ -12,7 +12,7 @@ from coop_loc.errors import InputError
 from coop_loc.files.inputs import read_inputs, read_truths
 from coop_loc.files.lone_file import team_for
 from coop_loc.files.results import REPORT, check_output, write_result
-from coop_loc.files.staging import BAG_FOLDER
+from coop_loc.files.staging import BAG_FOLDER, check_bag_folder
 from coop_loc.records import Fix, Pressure, Range, Reading
 from coop_loc.result import Result
 from coop_loc.settings.foot import ImuSettings
@@ -38,12 +38,10 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     team = team_for(args.team, args.rate)
     check_output(team, args.out)
-    if (
-        args.write_bag
-        and args.bag
-        and args.bag.resolve().is_relative_to((args.out / BAG_FOLDER).resolve())
-    ):
-        raise InputError(f"{args.bag}: the bag that --write-bag would replace; change --out")
+    if args.write_bag:
+        check_bag_folder(args.out)
+        if args.bag and args.bag.resolve().is_relative_to((args.out / BAG_FOLDER).resolve()):
+            raise InputError(f"{args.bag}: the bag that --write-bag would replace; change --out")
     aiding: list[Range | Fix | Pressure] | None = [] if args.write_bag else None
     with Console() as console:
         truth = {} if args.no_report else read_truths(team, console.notify)

@@ -1,15 +1,22 @@
 """`coop-loc simulate`: a team to try things on."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 
 from coop_loc.errors import InputError
-from coop_loc.files.scenarios import BAG_TEAM_FILE, TEAM_FILE, write_scenario
-from coop_loc.files.staging import BAG_FOLDER, check_writable
+from coop_loc.files.scenarios import BAG_TEAM_FILE, TEAM_FILE, TRUTH_FOLDER, write_scenario
+from coop_loc.files.staging import BAG_FOLDER, check_bag_folder, check_writable
 from coop_loc.sim.building import building
 from coop_loc.sim.marches import circle, march
+from coop_loc.sim.scenario import Scenario
 
-SCENARIOS = {"demo": building, "building": building, "march": march, "circle": circle}
+SCENARIOS: dict[str, Callable[[int], Scenario]] = {
+    "demo": building,
+    "building": building,
+    "march": march,
+    "circle": circle,
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +37,11 @@ def main(args: argparse.Namespace) -> int:
         raise InputError("--seed cannot be negative")
     out = args.out
     check_writable(out)
-    scenario = SCENARIOS[args.scenario](args.seed)  # type: ignore[operator]
+    if (out / TEAM_FILE).exists() and not (out / TRUTH_FOLDER).is_dir():
+        raise InputError(f"{out / TEAM_FILE}: not from a simulation, so it is kept; change --out")
+    if args.write_bag:
+        check_bag_folder(out)
+    scenario = SCENARIOS[args.scenario](args.seed)
     write_scenario(scenario.team, scenario.readings, scenario.truth, out, args.write_bag)
     print(f"Wrote {out}. To track it: coop-loc run {out / TEAM_FILE} --out {out / 'result'}")
     return 0

@@ -11,6 +11,7 @@ from coop_loc.settings.names import ros_name
 from coop_loc.settings.team import Team
 
 TEAM_FILE = "team.yaml"
+TRUTH_FOLDER = "truth"
 BAG_TEAM_FILE = "team-bag.yaml"
 
 
@@ -24,7 +25,7 @@ def write_scenario(
     """The team's sources are files. With `bag`, a second team file reads them as topics."""
     values = team.model_dump(by_alias=True, exclude_unset=True)
     for agent, point in truth:
-        values["agents"][agent]["points"][point]["truth"] = f"truth/{agent}.{point}.csv"
+        values["agents"][agent]["points"][point]["truth"] = f"{TRUTH_FOLDER}/{agent}.{point}.csv"
     team = Team.model_validate(values)
     sources = _by_source(team, readings)
     with staged(folder) as stage:

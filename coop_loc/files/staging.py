@@ -21,6 +21,13 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"{existing}: no permission to write here")
 
 
+def check_bag_folder(folder: Path) -> None:
+    """A bag that we wrote may be replaced, but never a recording."""
+    bag = folder / BAG_FOLDER
+    if {path.name for path in bag.glob("*")} - {"metadata.yaml", f"{BAG_FOLDER}.mcap"}:
+        raise InputError(f"{bag}: holds files that --write-bag did not write; change --out")
+
+
 @contextmanager
 def staged(folder: Path) -> Iterator[Path]:
     """A scratch folder whose files move into `folder` once the block has ended well."""

@@ -12,6 +12,8 @@ from coop_loc.errors import InputError, Notify, ignore
 MAX_LINE_CHARACTERS = 1_000_000
 _BLOCK_CHARACTERS = 500_000
 
+_STRAYS = "\ufeff\0\x1a"
+"""Marks of joined files, the padding of a logger that lost power, and DOS's end of file."""
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -64,8 +66,9 @@ def text_blocks(path: Path, max_bytes: int, notify: Notify = ignore) -> Generato
                 if stream.tell() > max_bytes:
                     raise too_large
                 lines += block.count("\n")
-                # Marks of joined files, the padding of a logger that lost power, and DOS's end.
-                yield block.replace("\ufeff", "").replace("\0", "").replace("\x1a", "")
+                for stray in _STRAYS:
+                    block = block.replace(stray, "") if stray in block else block
+                yield block
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path}: the gzip data is damaged or cut short ({error})") from None
     except OSError as error:

@@ -21,6 +21,10 @@ Place = tuple[str | int, ...]
 """The keys and list indices that lead to a value."""
 
 
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 class Document:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -56,7 +60,7 @@ class Document:
         self.value = self.value if value is None else value
 
     def _at(self, event: Any, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {event.start_mark.line + 1}: {cause}")
+        return InputError(f"{self.path}, line {_line(event)}: {cause}")
 
     def _value(self, event: Any, place: Place) -> Any:
         if len(place) > MAX_DEPTH:
@@ -77,7 +81,7 @@ class Document:
         elif isinstance(event, yaml.SequenceStartEvent):
             value = []
             while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
-                self._lines[(*place, len(value))] = item.start_mark.line + 1
+                self._lines[(*place, len(value))] = _line(item)
                 value.append(self._value(item, (*place, len(value))))
         else:
             value = self._mapping(place)
@@ -95,7 +99,7 @@ class Document:
             inner = (*place, key.value)
             if key.value in own:
                 raise self._at(key, f"{key.value!r} is already on line {self._lines[inner]}")
-            self._lines[inner] = key.start_mark.line + 1
+            self._lines[inner] = _line(key)
             own[key.value] = self._value(next(self._events), inner)
         merged = own.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:
@@ -105,11 +109,10 @@ class Document:
         return own
 
     def _syntax_error(self, error: yaml.YAMLError, lines: list[str]) -> InputError:
-        mark: Any = getattr(error, "problem_mark", None)
+        mark, opening = getattr(error, "problem_mark", None), getattr(error, "context_mark", None)
         if not isinstance(error, yaml.MarkedYAMLError) or mark is None:
             return InputError(f"{self.path}: not valid YAML: {str(error).splitlines()[0]}")
         cause = str(error.problem)
-        opening: Any = error.context_mark
         line = lines[min(mark.line, len(lines) - 1)]
         if "\t" in line[: len(line) - len(line.lstrip())]:
             cause = "indent with spaces; YAML does not allow tabs there"

@@ -156,6 +156,15 @@ def test_results_never_replace_inputs(demo, capsys):
     assert contents(demo) == before
 
 
+def test_own_team_files_and_recordings_are_kept(demo, tmp_path):
+    (tmp_path / "team.yaml").write_text("mine")
+    (tmp_path / "bag").mkdir()
+    (tmp_path / "bag" / "bag_0.mcap").write_text("mine")
+    assert coop_loc("simulate", "circle", "--out", tmp_path) == 2
+    assert coop_loc("run", demo / "team.yaml", "--out", tmp_path, "--write-bag") == 2
+    assert list(contents(tmp_path).values()) == [b"mine", b"mine"]
+
+
 def test_results_of_another_run_are_pointed_out(demo, tmp_path, capsys):
     (tmp_path / "report.html").write_text("earlier")
     run(demo / "alice.left.csv", tmp_path)

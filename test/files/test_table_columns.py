@@ -216,7 +216,8 @@ def test_dates_between_spaces(tmp_path):
 )
 def test_ambiguous_times_are_refused(tmp_path, cells, message):
     with pytest.raises(InputError, match=message):
-        read(tmp_path, f"{HEADER}\n{body(with_times(cells))}")
+        read(tmp_path, content := f"{HEADER}\n{body(with_times(cells))}")
+    np.testing.assert_allclose(read_imu(tmp_path, content, rate=200), SAMPLES)
 
 
 def test_several_clocks(tmp_path):

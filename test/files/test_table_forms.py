@@ -10,6 +10,7 @@ from table_samples import HEADER, SAMPLES, body, read, read_imu
 from coop_loc.errors import InputError
 from coop_loc.files import text
 from coop_loc.files.tables import table
+from coop_loc.files.tables.plain import read_plain
 
 PLAIN = f"{HEADER}\n{body()}"
 LINES = PLAIN.splitlines(keepends=True)
@@ -55,8 +56,14 @@ FORMS = {
 }
 
 
+@pytest.fixture(params=["cell by cell", "compiled"])
+def either_way(request, monkeypatch):
+    if request.param == "compiled":
+        monkeypatch.setattr(table, "_QUICK_FROM", 0)
+
+
 @pytest.mark.parametrize("form", FORMS)
-def test_form_gives_the_same_samples(tmp_path, form):
+def test_form_gives_the_same_samples(tmp_path, form, either_way):
     np.testing.assert_allclose(read_imu(tmp_path, FORMS[form]), SAMPLES, atol=1e-9)
 
 
@@ -108,7 +115,7 @@ def with_line(number, line):
     ],
     ids=lambda value: value if len(value) < 60 else "",
 )
-def test_fault_is_named(tmp_path, content, message):
+def test_fault_is_named(tmp_path, content, message, either_way):
     with pytest.raises(InputError, match=f"table.csv.*{message}"):
         read(tmp_path, content)
 
@@ -121,34 +128,52 @@ def test_size_limit_holds_after_unpacking(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("form", ["plain", "blank rows", "decimal commas", "cut in the row"])
 @pytest.mark.parametrize("size", [997, 1009, 2500, 5100, 5150])
-def test_blocks_lose_nothing(tmp_path, monkeypatch, form, size):
+def test_blocks_lose_nothing(tmp_path, monkeypatch, form, size, either_way):
     monkeypatch.setattr(text, "_BLOCK_CHARACTERS", size)
+    monkeypatch.setattr(table, "_LONG_TEXT", 300)
     np.testing.assert_allclose(read_imu(tmp_path, FORMS[form]), SAMPLES, atol=1e-9)
 
 
-def test_lines_are_counted_across_blocks(tmp_path, monkeypatch):
+def test_lines_are_counted_across_blocks(tmp_path, monkeypatch, either_way):
     monkeypatch.setattr(text, "_BLOCK_CHARACTERS", 1000)
+    monkeypatch.setattr(table, "_LONG_TEXT", 300)
     with pytest.raises(InputError, match="line 52"):
         read(tmp_path, "title\n\n" + with_line(50, "0.1,1,2,x,4,5,6"))
 
 
-def test_missing_values_reach_the_tracker_as_nan(tmp_path):
+def test_missing_values_reach_the_tracker_as_nan(tmp_path, either_way):
     samples = read_imu(tmp_path, with_line(4, "0.01,,NaN,#DIV/0!,4,5,6"))
     np.testing.assert_array_equal(samples[2], [0.01, np.nan, np.nan, np.nan, 4, 5, 6])
 
 
-def test_damage_never_gives_a_traceback(tmp_path):
+def test_compiled_numbers_are_pythons():
+    pytest.importorskip("numba")
+    rng = np.random.default_rng(0)
+    numbers = rng.normal(size=2000) * 10.0 ** rng.integers(-7, 19, 2000)
+    for form, tolerance in (("{:.6g}", 0), ("{:+.8E}", 0), ("{!r}", 5e-16), ("{:.25f}", 5e-16)):
+        cells = [form.format(number) for number in numbers.tolist()]
+        _, (found,) = read_plain("\n".join(cells), ",", ".", [0], 1, 1)
+        np.testing.assert_allclose(found, list(map(float, cells)), rtol=tolerance)
+
+
+def test_damage_gives_no_traceback_and_the_same_outcome_either_way(tmp_path, monkeypatch):
+    def outcome(content, quick_from):
+        monkeypatch.setattr(table, "_QUICK_FROM", quick_from)
+        try:
+            return np.array2string(read_imu(tmp_path, content), precision=9)
+        except InputError as error:
+            return f"refused: {error}"
+
     rng = random.Random(0)
     forms = [form[:700] for form in FORMS.values() if isinstance(form, str)]
     pieces = [*',;\t "\n#:-.e0x[]()', "", "1e999", "12:00:00", "2024-13-45 ", "\N{EURO SIGN}"]
-    outcomes = set()
-    for _ in range(400):
-        content = rng.choice(forms)[: rng.choice([40, 130, 700])]
-        for _ in range(rng.randint(1, 4)):
+    refused = 0
+    for _ in range(300):
+        content = rng.choice(forms)[: rng.choice([40, 130, 700, 700])]
+        for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(content) + 1)
             content = content[:at] + rng.choice(pieces) + content[at + rng.choice([0, 1, 9]) :]
-        try:
-            outcomes.add(bool(read(tmp_path, content)))
-        except InputError:
-            outcomes.add("refused")
-    assert outcomes == {True, "refused"}
+        slow = outcome(content, 10**9)
+        assert outcome(content, 0) == slow, content
+        refused += slow.startswith("refused")
+    assert 0 < refused < 300

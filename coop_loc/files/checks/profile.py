@@ -33,6 +33,7 @@ class Profile:
         self._tracker: FootTracker | None = None
         self._flags: list[StepFlag] = []
         self._peak_rate = 0.0
+        self._units = ""
 
     @property
     def swings(self) -> bool:
@@ -82,6 +83,7 @@ class Profile:
             gaps_s = intervals_s[intervals_s > 5 * max(intervals_s.mean(), np.median(intervals_s))]
             yield f"{len(gaps_s)} gaps of up to {gaps_s.max():.2f} s" if len(gaps_s) else "no gaps"
         if self._tracker and self.is_usable:
+            yield self._units
             yield f"{len(self._flags)} steps"
             counts = self._tracker.counts
             yield from (f"{cause}: {n}" for cause, n in counts.items() if n and cause != "samples")
@@ -97,6 +99,10 @@ class Profile:
             imu = self.feed.options
             assert isinstance(imu, ImuSettings)
             imu = imu.model_copy(update=block.stated_units)
+            units = (
+                unit.replace("auto", "SI unless noted") for unit in (imu.accel_unit, imu.gyro_unit)
+            )
+            self._units = "in " + " and ".join(dict.fromkeys(units))
             self._tracker = FootTracker(block.agent, block.point, imu, self._foot, self._note)
         if self._tracker and self.is_usable:
             try:

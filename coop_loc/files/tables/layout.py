@@ -89,7 +89,8 @@ def find_layout(lines: list[str]) -> Layout | None:
     width = widths.most_common(1)[0][0]
     typical = [cells for cells in valued if len(cells) == width]
     numeric = [i for i in range(width) if 2 * sum(is_value(c[i]) for c in typical) > len(typical)]
-    data = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells, numeric)), None)
+    starts = (i for i, (_, cells) in enumerate(rows) if numeric and _is_data(cells, numeric))
+    data = next(starts, None)
     if data is None:
         return None
     header = _header_rows(rows[:data], lines, separator, width)
@@ -135,7 +136,7 @@ def _is_data(cells: list[str], numeric: list[int]) -> bool:
     held = [cells[i] for i in numeric if i < len(cells) and not is_missing(cells[i])]
     values = _values(held)
     is_full = values == len(held) and values >= min(2, len(numeric)) and len(cells) > numeric[-1]
-    return not is_comment(cells) and (is_full or 2 * values > len(numeric)) if numeric else False
+    return not is_comment(cells) and (is_full or 2 * values > len(numeric))
 
 
 def _header_rows(above: list[Row], lines: list[str], separator: str, width: int) -> list[Row]:

@@ -89,10 +89,7 @@ class Rows:
 
     def _values(self, block: Block, rows_before: int) -> Values:
         values: Values = {role: np.full(len(block.lines), np.nan) for role in self._optional}
-        lines = block.lines
-        values["line"] = (
-            np.arange(lines[0], lines[-1] + 1) if type(lines) is range else np.array(lines)
-        )
+        values["line"] = np.asarray(block.lines)
         with np.errstate(over="ignore", invalid="ignore"):
             values["t"] = self._times.of(block, rows_before)
             for role, column in self._roles.items():

@@ -4,7 +4,6 @@ import csv
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +22,9 @@ from coop_loc.files.text import text_blocks
 from coop_loc.records import Array
 
 MAX_BYTES = 20_000_000_000
+_LONG_TEXT = 50_000
+_QUICK_FROM = 100_000
+_LAST_LINES = 60
 
 
 @dataclass(frozen=True)
@@ -84,25 +86,20 @@ class Table:
 
     def blocks(self, numbers: list[int], texts: list[int], needed: int) -> Iterator[Block]:
         """The given columns, as numbers or as text. Every row must have `needed` cells."""
-        before, skip, comments = 0, self.layout.first_line, 0
-        source = text_blocks(self.path, MAX_BYTES)
-        text = next(source, "")
-        for following in chain(source, [None]):
-            lines = text.split("\n")[skip:]
-            before += skip
-            if following is None:
-                lines = self._without_loose_end(lines, before, {*numbers, *texts})
-            else:
-                lines.pop()
-            block = None if texts else self._plain_block(lines, before, numbers)
+        layout, comments = self.layout, 0
+        width = len(layout.names) or layout.width
+        shortest = width if layout.separator == " " else needed
+        for before, text in self._stretches({*numbers, *texts}):
+            block = None
+            if len(text) > _QUICK_FROM and not texts:
+                block = self._plain_block(text, before, numbers, shortest, width)
             if block is None:
-                rows, skipped = self._rows(lines, before, needed)
-                if not rows and len(text) > 100_000:
-                    raise self.error("a long stretch without values starts here", before + 1)
+                rows, skipped = self._rows(text.split("\n"), before, shortest, width)
                 block, comments = self._block(rows, numbers, texts), comments + skipped
-            if block.lines:
+            if len(block.lines):
                 yield block
-            before, skip, text = before + len(lines), 0, following or ""
+            elif len(text) > 2 * _LONG_TEXT:
+                raise self.error("a long stretch without values starts here", before + 1)
         if comments:
             self.notify(f"skipped {comments} comment or repeated header lines among the rows")
 
@@ -117,30 +114,31 @@ class Table:
                 raise self.error(f"{self.name(column)}: {error}", lines[index]) from None
         return values
 
-    def _plain_block(self, lines: list[str], before: int, columns: list[int]) -> Block | None:
-        """The quick way, for lines that hold nothing but full rows."""
-        layout, text = self.layout, "\n".join(lines)
-        if not lines or any(mark in text for mark in '"#%'):
+    def _stretches(self, used: set[int]) -> Iterator[tuple[int, str]]:
+        """The text below the header in pieces, each with the number of lines before it."""
+        before = self.layout.first_line
+        source = text_blocks(self.path, MAX_BYTES)
+        text = next(source, "").split("\n", before)[-1]
+        for following in source:
+            if len(following) < _LONG_TEXT and len(text) < 20 * _LONG_TEXT:
+                text += following  # the last rows are judged together
+                continue
+            yield before, text[:-1]
+            before, text = before + text.count("\n"), following
+        head, *tail = text.rsplit("\n", _LAST_LINES)
+        kept = self._without_loose_end(tail, before + head.count("\n") + 1, used)
+        yield before, "\n".join([head, *kept])
+
+    def _plain_block(
+        self, text: str, before: int, columns: list[int], shortest: int, width: int
+    ) -> Block | None:
+        from coop_loc.files.tables.plain import read_plain  # a short table need not wait for numba
+
+        point = "," if self.layout.decimal_comma else "."
+        found = read_plain(text, self.layout.separator, point, columns, shortest, width)
+        if found is None:
             return None
-        if layout.separator == " ":
-            cells = len(text.split())
-        else:
-            cells = text.count(layout.separator) + len(lines)
-        if cells != len(lines) * layout.width or layout.width > (len(layout.names) or cells):
-            return None
-        if layout.decimal_comma:
-            if "." in text:
-                return None
-            lines = text.replace(",", ".").split("\n")
-        try:
-            separator = None if layout.separator == " " else layout.separator
-            values = np.loadtxt(lines, delimiter=separator, usecols=columns, comments=None, ndmin=2)
-        except (ValueError, IndexError):
-            return None
-        if len(values) != len(lines):
-            return None
-        numbered = range(before + 1, before + 1 + len(lines))
-        return Block(numbered, dict(zip(columns, values.T, strict=True)), {})
+        return Block(before + 1 + found[0], dict(zip(columns, found[1], strict=True)), {})
 
     def _split(self, lines: list[str], before: int) -> Iterator[Row]:
         line = before
@@ -153,11 +151,11 @@ class Table:
         except csv.Error:
             raise self.error("a quote is not closed, or a cell is too long", line + 1) from None
 
-    def _rows(self, lines: list[str], before: int, needed: int) -> tuple[list[Row], int]:
+    def _rows(
+        self, lines: list[str], before: int, shortest: int, width: int
+    ) -> tuple[list[Row], int]:
         """The rows of values, all as wide as the header, and how many others there were."""
         layout = self.layout
-        width = len(layout.names) or layout.width
-        shortest = width if layout.separator == " " else needed
         rows, skipped = [], 0
         for line, cells in self._split(lines, before):
             if is_comment(cells) or cells in layout.header:
@@ -191,8 +189,7 @@ class Table:
     def _without_loose_end(self, lines: list[str], before: int, used: set[int]) -> list[str]:
         """The last lines, less a footer or a row that the logger did not finish."""
         is_ended = not lines[-1] if lines else True
-        start = max(0, len(lines) - 60)
-        rows = list(self._split(lines[start:], before + start))
+        rows = list(self._split(lines, before))
         end = before + len(lines) + 1
         while rows and self._is_footer(rows[-1][1]):
             end, is_ended = rows.pop()[0], True
@@ -201,10 +198,7 @@ class Table:
         if rows and self._is_cut([cells for _, cells in rows], is_ended, used):
             end = rows[-1][0]
             self.notify(f"skipped line {end}, the last, which is cut short")
-        lines = lines[: end - before - 1]
-        while lines and not lines[-1].strip():
-            lines.pop()
-        return lines
+        return lines[: end - before - 1]
 
     def _is_footer(self, cells: list[str]) -> bool:
         """Words where the rows have their first number: a logger's goodbye, or a row of totals."""

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from coop_loc.errors import InputError
 from coop_loc.files.tables.columns import Columns
 from coop_loc.files.tables.dates import DateParser
 from coop_loc.files.tables.headings import UNITS
@@ -35,8 +36,15 @@ class Times:
         if "t" not in columns.found:
             self._find_column()
         if "t" in columns.found:
-            self._find_form(columns.found["t"])
-        elif rate_hz:
+            try:
+                self._find_form(columns.found["t"])
+                return
+            except InputError:
+                if not rate_hz or "t" in columns.chosen:
+                    raise
+                self._table.notes.append(f"no use of {self._table.name(columns.found.pop('t'))}")
+                self._dates, self.numbers, self.texts = None, [], []
+        if rate_hz:
             self._table.notes.append(f"time counted from 0 at {rate_hz:g} Hz")
         elif is_imu:
             raise self._table.error(
@@ -127,6 +135,8 @@ class Times:
             is_time_of_day = ":" in first[:3] and not self._options.time_format
             self.texts = [*(days[:1] if is_time_of_day else []), column]
             whole = " ".join(part[0] for i in self.texts if (part := table.sample_cells(i)))
+            if self._rate_hz and not self._options.time_format:  # see now if they can be read
+                table.convert([whole], [table.layout.first_line + 1], column, DateParser(None))
             table.notes.append(f"times as {DateParser.describe(whole)}")
             return
         self.numbers = [column, found["nanoseconds"]] if "nanoseconds" in found else [column]
@@ -161,6 +171,8 @@ class Times:
         raise self._table.error(
             f"{self._table.name(column)} rises by {interval:g} a row, in a unit that cannot be "
             "told; set time_unit in a team file, or add the unit to the header, as in 't [ms]'"
+            + ", or give --rate (in seconds, the rate would be too low)"
+            * self._is_imu
         )
 
 
