@@ -116,7 +116,8 @@ class Centre:
                 m[point].get(source_id, (0, 0.0))[0] for m in (self._fused, self._saved)
             )
             received, pose = self.inbox.received(point, source_id), self.fusion.point_pose(*point)
-            points[name] = PointCorrection(source_id, received, fused, saved, pose)
+            until_s = self.inbox.received_until_s(point)
+            points[name] = PointCorrection(source_id, received, fused, saved, pose, until_s)
         return Correction(agent, self.run_id, points, self.odoms.get(agent))
 
     def reset(self) -> None:

@@ -101,8 +101,8 @@ def _sideways(joint: Joint, a: Place, b: Place) -> tuple[float, float]:
     cross, seen_m2 = joint.gaussian.project(indices(states), np.array(row))
     if a.arms and b.arms:
         return seen_m2, seen_m2 / flat_m**2  # a turn of both together bends nothing
-    yaw_rad2 = joint.gaussian.block(indices([yaw])).item()
-    return seen_m2 + 2 * flat_m * cross.item(yaw) + flat_m**2 * yaw_rad2, seen_m2 / flat_m**2
+    by_yaw_m2 = 2 * flat_m * cross.item(yaw) + flat_m**2 * joint.gaussian.variance(yaw)
+    return max(seen_m2 + by_yaw_m2, 0.0), seen_m2 / flat_m**2
 
 
 def body_variance_m2(observation: Observation) -> float:

@@ -28,7 +28,7 @@ class Gaussian:
     def __init__(self, mean: Array, cov: Array) -> None:
         self.mean = np.array(mean, dtype=float)
         self._settled = np.array(cov, dtype=float, order="C")
-        depth = min(max(len(mean) // 24, 6), 96)
+        depth = min(max(len(mean) // 24, 16), 96)
         self._queue = np.zeros((depth, len(mean)))
         self._signs = np.zeros(depth)
         self._queued = 0
@@ -40,6 +40,9 @@ class Gaussian:
     def block(self, states: Indices) -> Array:
         """The covariance of a few states."""
         return _block(self._settled, self._queue, self._signs, self._queued, states)
+
+    def variance(self, state: int) -> float:
+        return _entry(self._settled, self._queue, self._signs, self._queued, state, state)
 
     def project(self, states: Indices, row: Array) -> tuple[Array, float]:
         """For z = row . x[states]: its covariance with every state, and its variance."""
@@ -56,6 +59,14 @@ class Gaussian:
         self._queued += 1
         if self._queued == len(self._signs):
             self._settle()
+
+    def measure(self, states: Indices, rows: Array, errors: Array, variances: Array) -> None:
+        """A Kalman update on rows . x[states], with independent noises."""
+        before = self.mean[states]
+        for row, error, variance in zip(rows, errors.tolist(), variances.tolist(), strict=True):
+            cross, prior = self.project(states, row)
+            error -= row.dot(self.mean[states] - before)
+            self.update(cross, error / (prior + variance), 1 / (prior + variance))
 
     def transform(self, targets: Indices, sources: Indices, jacobian: Array, noise: Array) -> None:
         """Make the errors of `targets` jacobian . error[sources] + noise. The mean stays."""
@@ -80,13 +91,19 @@ class Gaussian:
 
 
 @compiled
+def _entry(settled: Array, queue: Array, signs: Array, queued: int, i: int, j: int) -> float:
+    entry = settled[i, j]
+    for k in range(queued):
+        entry -= queue[k, i] * signs[k] * queue[k, j]
+    return float(entry)
+
+
+@compiled
 def _block(settled: Array, queue: Array, signs: Array, queued: int, states: Indices) -> Array:
     block = np.empty((len(states), len(states)))
     for i in range(len(states)):
-        signed = queue[:queued, states[i]] * signs[:queued]
         for j in range(i + 1):
-            pending = (signed * queue[:queued, states[j]]).sum()
-            block[i, j] = block[j, i] = settled[states[i], states[j]] - pending
+            block[i, j] = block[j, i] = _entry(settled, queue, signs, queued, states[i], states[j])
     return block
 
 

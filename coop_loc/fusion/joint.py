@@ -13,14 +13,12 @@ import numpy as np
 
 from coop_loc.fusion.gaussian import Gaussian, indices
 from coop_loc.fusion.members import Layout, Member, PointState, Radio, Standing
+from coop_loc.fusion.motion import DRIFT_MEMORY_S, DRIFT_STDS, midway_pose, step_model
 from coop_loc.fusion.trail import Knot
-from coop_loc.geometry import between, compose, lever, midway, rotation, wrap
+from coop_loc.geometry import between, compose, lever, midway, rotation
 from coop_loc.records import Array, Pose, Step
 from coop_loc.settings.team import Start
 
-DRIFT_STDS = np.array([0.03, 0.08, 0.015, 0.005])
-"""A robot's odometry errors before anything is known, in the order of DRIFT_NAMES."""
-DRIFT_MEMORY_S = 3000.0
 FEET_APART_STD_M = 0.1
 FEET_ASKEW_STD_RAD = 0.06
 """How well two IMUs' first strides agree on the direction."""
@@ -90,23 +88,13 @@ class Joint:
 
     def step(self, member: Member, point: PointState, step: Step) -> None:
         """Dead reckon one point: the paper's equation 8, less a robot's known drift."""
-        xyzyaw = self.mean[point.first : point.first + 4]
-        turn = rotation(xyzyaw.item(3))
-        delta = step.delta
+        states, elapsed_s = point.states, 0.0
         if member.drift is not None and member.drift_awake:
+            states = np.concatenate([states, member.drift])
             elapsed_s = min(max(step.t_s - point.trail.head.t_s, 0.0), DRIFT_MEMORY_S)
-            by_drift = drift_jacobian(delta, elapsed_s)
-            delta = delta + by_drift @ self.mean[member.drift]
-            after = xyzyaw + turn @ delta
-            states = np.concatenate([point.states, member.drift])
-            jacobian, noise = np.eye(8), np.zeros((8, 8))
-            jacobian[:4, :4], jacobian[:4, 4:] = self.carry(point, after), turn @ by_drift
-            noise[:4, :4] = turn @ step.cov @ turn.T
-            noise.flat[36::9] = DRIFT_STDS**2 * (elapsed_s / DRIFT_MEMORY_S)
-        else:
-            after = xyzyaw + turn @ delta
-            states, jacobian = point.states, self.carry(point, after)
-            noise = turn @ step.cov @ turn.T
+        after, delta, jacobian, noise = step_model(
+            self.mean[states], *self.pivot_m(point), step.delta, step.cov, elapsed_s
+        )
         self.gaussian.transform(states, states, jacobian, noise)
         self.put(point, after)
         point.trail.extend(step, delta.tolist(), step.cov)
@@ -162,18 +150,11 @@ class Joint:
         """The pose of one point, or midway between two."""
         if member.standing is Standing.UNPLACED:
             return None
-        if len(points) == 1:
-            (point,) = points
-            xyzyaw, states, t_s = self.mean[point.states], point.states, point.t_s
-            xyzyaw[3] = wrap(xyzyaw.item(3))
-            jacobian = self.carry(point, xyzyaw)
-        else:
-            poses = [self.mean[point.states] for point in points]
-            xyzyaw, t_s = midway(poses), max(point.t_s for point in points)
-            states = np.concatenate([point.states for point in points])
-            jacobian = np.hstack([self.carry(p, at) for p, at in zip(points, poses, strict=True)])
-            jacobian /= 2
-        cov = jacobian @ self.gaussian.block(states) @ jacobian.T
+        first, last = points[0], points[-1]
+        states = first.states if first is last else np.concatenate([first.states, last.states])
+        pivots_m = *self.pivot_m(first), *self.pivot_m(last)
+        xyzyaw, cov = midway_pose(self.mean[states], self.gaussian.block(states), pivots_m)
+        t_s = max(first.t_s, last.t_s)
         cov[2, 2] += member.height_doubt_m2
         if member.standing is Standing.LOST:
             cov += member.lost_cov()
@@ -195,13 +176,3 @@ def feet_apart_cov(askew: bool) -> Array:
     """8 x 8: two feet's opposite errors about their body, apart from the stance width."""
     apart = np.diag([FEET_APART_STD_M**2, FEET_APART_STD_M**2, 0.0, askew * FEET_ASKEW_STD_RAD**2])
     return np.kron([[1, -1], [-1, 1]], apart / 4)
-
-
-def drift_jacobian(delta: Array, elapsed_s: float) -> Array:
-    """4 x 4: what each of a robot's odometry errors takes from a step."""
-    dx, dy, _, dyaw = delta.tolist()
-    jacobian = np.zeros((4, 4))
-    jacobian[0, 0], jacobian[1, 0], jacobian[3, 1], jacobian[3, 2] = dx, dy, dyaw, dx
-    # A robot that reports no motion at all is not turning either.
-    jacobian[3, 3] = elapsed_s if dx or dy or dyaw else 0.0
-    return jacobian

@@ -95,14 +95,15 @@ class Member(Radio):
         """The points that speak for the body: all but a silent foot."""
         if len(self.points) == 1:
             return self.points
-        latest_s = max(point.t_s for point in self.points)
+        latest_s = max(self.points[0].t_s, self.points[1].t_s)
         return [point for point in self.points if point.t_s >= latest_s - SILENT_S]
 
     def lost_cov(self) -> Array:
         return np.diag([self.lost_doubt_m2] * 3 + [1.0])
 
     def known_until_s(self) -> float:
-        return min(point.trail.head.t_s for point in self.heard_points())
+        points = self.heard_points()
+        return min(points[0].trail.head.t_s, points[-1].trail.head.t_s)
 
 
 class Layout:

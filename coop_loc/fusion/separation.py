@@ -55,20 +55,15 @@ def tie_feet(
     (i, ax, ay), (j, bx, by) = a.arms[0], b.arms[0]
     ax, ay = ax - apart_m[0] / 2, ay - apart_m[1] / 2
     bx, by = bx + apart_m[0] / 2, by + apart_m[1] / 2
+    states = indices([i, i + 1, i + 2, i + 3, j, j + 1, j + 2, j + 3, member.width])
     rows = [
-        ([i, i + 3, j, j + 3, member.width], [1.0, -ay, -1.0, by, -left[0]]),
-        ([i + 1, i + 3, j + 1, j + 3, member.width], [1.0, ax, -1.0, -bx, -left[1]]),
-        ([i + 2, j + 2], [1.0, -1.0]),
+        [1, 0, 0, -ay, -1, 0, 0, by, -left[0]],
+        [0, 1, 0, ax, 0, -1, 0, -bx, -left[1]],
+        [0, 0, 1, 0, 0, 0, -1, 0, 0],
     ]
     _allow_for_slip(joint, member, limits, gaps_m)
-    before = joint.mean.copy()
-    stds_m = separation_stds_m(limits, worth)
-    for (state_list, row_list), gap_m, std_m in zip(rows, gaps_m, stds_m, strict=True):
-        states, row = indices(state_list), np.array(row_list)
-        cross, variance_m2 = joint.gaussian.project(states, row)
-        variance_m2 += std_m**2 + a.variance_m2 + b.variance_m2
-        gap_m += float(row @ (joint.mean[states] - before[states]))
-        joint.gaussian.update(cross, -gap_m / variance_m2, 1 / variance_m2)
+    variances_m2 = np.square(separation_stds_m(limits, worth)) + (a.variance_m2 + b.variance_m2)
+    joint.gaussian.measure(states, np.array(rows), -np.array(gaps_m), variances_m2)
 
 
 def _allow_for_slip(joint: Joint, member: Member, limits: Separation, gaps_m: list[float]) -> None:

@@ -46,6 +46,8 @@ class Trail:
         if k == len(self._knots):
             return None
         after = self._knots[k]
+        if after.t_s == t_s:
+            return after
         if k == 0:
             return after if after.t_s - t_s <= EARLY_S * (not after.steps) else None
         before = self._knots[k - 1]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from coop_loc.records import Array, Reading, Step
-from coop_loc.settings.team import Team
+from coop_loc.settings.team import Start, Team
 from coop_loc.sim.radio import simulate_ranges
 from coop_loc.sim.scenario import Scenario
 
@@ -79,6 +79,14 @@ def walk(
     ranging = {"sources": ["ranges.csv"] if ranges else [], "noise": noise_m}
     team = Team.model_validate({"agents": agents, "anchors": anchors, "ranging": ranging})
     return Scenario(team, [*readings, *ranges], truth)
+
+
+def with_starts(team: Team, **starts: Start | None) -> Team:
+    """The team, with other starts for the agents that are named."""
+    changed = {
+        name: team.agents[name].model_copy(update={"start": s}) for name, s in starts.items()
+    }
+    return team.model_copy(update={"agents": team.agents | changed})
 
 
 def noisy_steps(agent: str, point: str, poses: Array, rng: np.random.Generator) -> list[Step]:

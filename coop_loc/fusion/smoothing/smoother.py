@@ -8,9 +8,10 @@ import numpy as np
 from coop_loc.fusion.conditioning import body_variance_m2, split_noise
 from coop_loc.fusion.fusion import Fusion
 from coop_loc.fusion.gaussian import Indices, indices
-from coop_loc.fusion.joint import DRIFT_MEMORY_S, DRIFT_STDS, Sighting, drift_jacobian, start_model
+from coop_loc.fusion.joint import Sighting, start_model
 from coop_loc.fusion.journal import Journal
 from coop_loc.fusion.members import Member, PointState, Radio, Standing
+from coop_loc.fusion.motion import DRIFT_MEMORY_S, DRIFT_STDS, drift_jacobian
 from coop_loc.fusion.placement.search import FLOOR_STD_M
 from coop_loc.fusion.separation import separation_stds_m
 from coop_loc.fusion.smoothing.factors import AXES, Ends, Linear, Observations, Separations, Steps
