@@ -6,6 +6,7 @@ functions write into a message that the caller made, and return it.
 
 import math
 from dataclasses import replace
+from struct import Struct
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,8 @@ TYPES: dict[FeedKind, tuple[str, ...]] = {
 _UPPER = np.triu_indices(4)
 _XYZYAW = np.ix_([0, 1, 2, 5], [0, 1, 2, 5])
 _KNOWN_FLAGS = sum(StepFlag)
+# By byte order: the stamp and the frame's length; then each vector and its first covariance.
+_IMU_LAYOUTS = [(Struct(f"{order}4xiII"), Struct(f"{order}104x4d64x4d64x")) for order in "><"]
 
 
 def seconds(stamp: Any) -> float:
@@ -87,10 +90,27 @@ def to_reading(message: Any, feed: Feed, received_s: float) -> Reading | None:
 
 def imu_values(message: Any) -> tuple[float, ...]:
     """ax, ay, az, gx, gy, gz"""
-    for field in ("linear_acceleration", "angular_velocity"):
-        if getattr(message, f"{field}_covariance")[0] == -1:
-            raise InputError(f"the driver marks {field} as absent (its covariance starts with -1)")
+    _check_imu(message.linear_acceleration_covariance[0], message.angular_velocity_covariance[0])
     return *_xyz(message.linear_acceleration), *_xyz(message.angular_velocity)
+
+
+def imu_sample(cdr: bytes) -> tuple[float, ...]:
+    """The stamp and `imu_values` of a serialized Imu, many times quicker than by a message.
+
+    Raises struct.error if the bytes are too few.
+    """
+    header, body = _IMU_LAYOUTS[cdr[1:2] == b"\1"]
+    sec, nanosec, frame_length = header.unpack_from(cdr)
+    body_start = 4 + (12 + frame_length + 7) // 8 * 8
+    gx, gy, gz, gyro_variance, ax, ay, az, accel_variance = body.unpack_from(cdr, body_start)
+    _check_imu(accel_variance, gyro_variance)
+    return sec + nanosec * 1e-9, ax, ay, az, gx, gy, gz
+
+
+def _check_imu(accel_variance: float, gyro_variance: float) -> None:
+    if accel_variance == -1 or gyro_variance == -1:
+        field = "linear_acceleration" if accel_variance == -1 else "angular_velocity"
+        raise InputError(f"the driver marks {field} as absent (its covariance starts with -1)")
 
 
 def to_step(message: Any) -> Step:

@@ -1,6 +1,5 @@
 """Messages to and from bytes. The layouts are Jazzy's, and older ones are brought to them."""
 
-import struct
 from functools import cache
 from typing import Any
 
@@ -12,9 +11,6 @@ from rosbags.typesys.store import Typestore
 from coop_loc import messages
 from coop_loc.share import share_folder
 
-_LITTLE_ENDIAN = b"\x00\x01"
-_STAMP_AND_FRAME_LENGTH = struct.Struct("<4xiII")
-_IMU_BODY = struct.Struct("<104x4d64x4d64x")  # each vector, and its covariance's first element
 _NO_VARIANCE = bytes(4)
 
 
@@ -59,18 +55,9 @@ def from_ros1(raw: bytes, type_name: str) -> bytes:
 
 def with_variance(cdr: bytes) -> bytes:
     """A sensor_msgs/Range, given the last field that it lacked until Iron."""
-    frame_length = int.from_bytes(cdr[12:16], "little" if cdr[:2] == _LITTLE_ENDIAN else "big")
+    frame_length = int.from_bytes(cdr[12:16], "little" if cdr[1:2] == b"\1" else "big")
     floats_start = 16 + (frame_length + 1 + 3) // 4 * 4
     return cdr + _NO_VARIANCE if len(cdr) == floats_start + 16 else cdr
 
 
-def imu_sample(cdr: bytes) -> tuple[float, ...]:
-    """The stamp, ax, ay, az, gx, gy, gz; many times quicker than by a whole message."""
-    if cdr[:2] == _LITTLE_ENDIAN:
-        sec, nanosec, frame_length = _STAMP_AND_FRAME_LENGTH.unpack_from(cdr)
-        body = 4 + (12 + frame_length + 7) // 8 * 8
-        gx, gy, gz, gyro_mark, ax, ay, az, accel_mark = _IMU_BODY.unpack_from(cdr, body)
-        if gyro_mark != -1 and accel_mark != -1:
-            return sec + nanosec * 1e-9, ax, ay, az, gx, gy, gz
-    message = decode(cdr, messages.IMU)
-    return messages.stamp_of(message), *messages.imu_values(message)
+imu_sample = messages.imu_sample

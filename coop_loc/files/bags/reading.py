@@ -75,7 +75,7 @@ def read_topics(
         feeds, type_name = topics[topic], bag.topics[topic].type
         try:
             if type_name == messages.IMU:
-                stamp_s, *values = codec.imu_sample(cdr)
+                stamp_s, *values = messages.imu_sample(cdr)
                 for feed in feeds:
                     t_s = messages.source_time(stamp_s, received_s, feed.options)
                     samples[feed].append((t_s, *values))

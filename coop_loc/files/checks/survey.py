@@ -92,7 +92,7 @@ def _read_stamps(bag: Bag, survey: Survey) -> None:
             continue
         try:
             if type_name == messages.IMU:
-                stamp_s = codec.imu_sample(cdr)[0]
+                stamp_s = messages.imu_sample(cdr)[0]
             else:
                 stamp_s = messages.stamp_of(message := codec.decode(cdr, type_name))
         except (InputError, SerdeError, struct.error) as error:
