@@ -31,14 +31,15 @@ def load_team(path: str | Path) -> Team:
         first = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
         raise document.error(*_explain(first)) from None
     _check_names(team, document)
+    _check_imu_settings(team, document)
     folder = Path(path).parent.resolve()
     values = team.model_dump(by_alias=True, exclude_unset=True)
     for place, holder, key in _sources(team, values):
         source = holder[key]
-        if is_file(source) and source.isprintable():
+        if is_file(source) and source.isprintable() and not source.endswith("."):
             holder[key] = _locate(source, folder)
-        elif key == "truth":
-            raise document.error(place, f"expected a file, such as truth.csv, not {source!r}")
+        elif key == "truth" or is_file(source):
+            raise document.error(place, f"expected a file, such as walk.csv, but found {source!r}")
         elif not _TOPIC.fullmatch(source):
             raise document.error(
                 place,
@@ -116,6 +117,15 @@ def _check_names(team: Team, document: Document) -> None:
     radios = [*team.agents, *team.anchors]
     for index, source in enumerate(team.ranging.sources):
         _check_pair(source, radios, ("ranging", "sources", index), document)
+
+
+def _check_imu_settings(team: Team, document: Document) -> None:
+    for name, agent in team.agents.items():
+        for point, settings in agent.points.items():
+            for key in ImuSettings.model_fields:
+                if key in settings.model_fields_set and settings.kind != "imu":
+                    place = "agents", name, "points", point, key
+                    raise document.error(place, f"only for an imu, and not for {settings.kind}")
 
 
 def _check_pair(source: RangeSource, radios: list[str], place: Place, document: Document) -> None:

@@ -84,6 +84,12 @@ def test_order_and_extra_columns(tmp_path):
     np.testing.assert_allclose(read_imu(tmp_path, f"{header}\n{body(rows)}"), SAMPLES, atol=1e-9)
 
 
+def test_very_wide_table(tmp_path):
+    names = "".join(f",/some/other/topic/with/many/fields/value{i}" for i in range(4000))
+    rows = body(SAMPLES[:3]).replace("\n", ",0" * 4000 + "\n")
+    np.testing.assert_allclose(read_imu(tmp_path, f"{HEADER}{names}\n{rows}"), SAMPLES[:3])
+
+
 def test_rostopic_echo(tmp_path):
     header = ["%time", "field.header.seq", "field.header.stamp", "field.header.frame_id"]
     for field, axes in (

@@ -73,6 +73,12 @@ def test_range_variance_follows_the_unit(tmp_path):
     assert found.variance_m2 == pytest.approx(0.01)
 
 
+def test_radio_that_heard_nothing_stops_no_run(tmp_path):
+    notices = []
+    assert read(tmp_path, "t,from,to,range\n", "ranges", notices) == []
+    assert "no rows of numbers" in notices[0]
+
+
 def test_incomplete_ranges_are_counted(tmp_path):
     content = "t,from,to,range\n1,a,b,3\n2,a,,3\n3,a,b,nan\n4,a,b,3\n"
     ranges = read(tmp_path, content, "ranges", notices := [])

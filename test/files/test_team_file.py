@@ -95,6 +95,8 @@ def test_written_team_loads_the_same(load, defaults):
         ("{odometry: /rover/odom}", "{}", "line 10.*exactly one of"),
         ("{odometry: /rover/odom}", "/rover/odom", "line 10.*key: value"),
         ("/rover/odom", "/rover-1/odom", "line 10.*nor a ROS topic"),
+        ("/rover/odom", "/rover/odom, rate: 5", "line 10.*rate: only for an imu"),
+        ("fixes.csv", "..", "line 8.*expected a file"),
         ("to: door", "to: dor", "line 14.*no agent or anchor; did you mean door"),
         ("to: door", "to: alice", "line 14.*same radio"),
         ("rover:", "alice:", "line 7: 'alice' is already on line 2"),

@@ -66,7 +66,7 @@ def _check_topics(
 
 
 def _check_settings(team: Team) -> Iterator[Finding]:
-    if not any(agent.start for agent in team.agents.values()):
+    if len(team.agents) > 1 and not any(agent.start for agent in team.agents.values()):
         yield Finding(f"no agent has a start, so that of {next(iter(team.agents))} is the origin")
     for name, agent in team.agents.items():
         if ros_name(name) != name:

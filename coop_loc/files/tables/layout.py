@@ -114,12 +114,12 @@ def find_layout(lines: list[str]) -> Layout | None:
 def _find_separator(lines: list[str]) -> str:
     """The one that yields the most values. Commas and spaces come last: numbers can hold them."""
     found = {}
-    for separator in SEPARATORS:
+    for separator in (s for s in SEPARATORS if any(s in line for line in lines)):
         counts = [_values(cells) for _, cells in split_rows(lines, separator)]
         if separator in ";|" and 2 * sum(count >= 2 for count in counts) > len(counts):
             return separator
         found[separator] = sum(counts)
-    return max(found, key=found.__getitem__)
+    return max(found, key=found.__getitem__, default=",")
 
 
 def _values(cells: list[str]) -> int:

@@ -10,7 +10,7 @@ from coop_loc.errors import InputError, Notify, ignore
 from coop_loc.feeds import Feed, FeedKind
 from coop_loc.files.tables.columns import Columns
 from coop_loc.files.tables.rows import Rows
-from coop_loc.files.tables.table import Table
+from coop_loc.files.tables.table import OnlyHeaderError, Table
 from coop_loc.files.tracks import COVARIANCES
 from coop_loc.geodesy import is_on_earth, to_map
 from coop_loc.messages import yaw_of
@@ -39,7 +39,13 @@ _QUATERNION = ("qx", "qy", "qz", "qw")
 def read_table(feed: Feed, notify: Notify = ignore) -> Iterator[Reading]:
     """The readings in the feed's file, as a stream. Raises InputError."""
     reader, roles = _READERS[feed.kind]
-    table = Table(Path(feed.source), notify)
+    try:
+        table = Table(Path(feed.source), notify)
+    except OnlyHeaderError as error:
+        if feed.point:
+            raise
+        notify(f"{error}; going on without it")
+        return
     yield from reader(feed, Columns(table, feed.options.columns, roles, [feed.point, feed.agent]))
 
 

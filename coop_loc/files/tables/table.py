@@ -27,6 +27,10 @@ _QUICK_FROM = 100_000
 _LAST_LINES = 60
 
 
+class OnlyHeaderError(InputError):
+    """A logger that had nothing to log leaves this."""
+
+
 @dataclass(frozen=True)
 class Block:
     lines: Sequence[int]
@@ -51,6 +55,8 @@ class Table:
         if layout is None:
             if not text.strip():
                 raise self.error("the file is empty")
+            if "\n" not in text.strip() and any(character.isalpha() for character in text):
+                raise OnlyHeaderError(f"{path}: one line, and no rows of numbers")
             where = f" in its first {MAX_TITLE_LINES} lines" * (text.count("\n") > MAX_TITLE_LINES)
             raise self.error(f"no rows of numbers{where}")
         self.layout = layout
