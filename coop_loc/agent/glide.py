@@ -10,6 +10,7 @@ from coop_loc.records import Array, Pose
 LONGEST_S = 1.0
 """No glide takes longer, and none spans more of the steps' own time."""
 SHORTEST_S = 0.2
+FASTEST_M_S = 5.0
 
 
 def blend(start: Pose, end: Pose, share: float) -> Pose:
@@ -34,22 +35,23 @@ class Glide:
 
     def __init__(self, pose: Pose, now_s: float) -> None:
         self._start = self.goal = pose
-        self._began_s, self._duration_s = now_s, 0.0
+        self._began_s = self._stepped_s = now_s
+        self._duration_s = 0.0
 
     def head_for(self, pose: Pose, now_s: float) -> None:
         if pose.t_s != self.goal.t_s:
-            duration_s = now_s - self._began_s if self.is_moving(now_s) else 0.0
-            duration_s = max(duration_s, min(now_s - self._began_s, _span_s(self.goal, pose)))
+            duration_s, self._stepped_s = now_s - self._stepped_s, now_s
         elif np.abs(_difference(self.goal, pose)).max() < 1e-6:
             self.goal = pose
             return
         else:  # a correction changes where the glide ends, not when
             duration_s = self._began_s + self._duration_s - now_s
         self._start, self.goal = self.at(now_s), pose
-        self._began_s, self._duration_s = now_s, min(max(duration_s, SHORTEST_S), LONGEST_S)
-
-    def is_moving(self, now_s: float) -> bool:
-        return now_s < self._began_s + self._duration_s
+        hurried_s = math.dist(self._start.xyzyaw[:3], pose.xyzyaw[:3]) / FASTEST_M_S
+        self._began_s, self._duration_s = (
+            now_s,
+            min(max(duration_s, hurried_s, SHORTEST_S), LONGEST_S),
+        )
 
     def at(self, now_s: float) -> Pose:
         share = (now_s - self._began_s) / self._duration_s if self._duration_s else math.inf

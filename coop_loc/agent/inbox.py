@@ -11,8 +11,6 @@ from coop_loc.records import PointId, Step, StepFlag
 
 GAP_WAIT_S = 1.0
 """How long steps wait behind a gap that nobody has promised to fill."""
-FIRST_WAIT_S = 0.1
-"""The same for a first step numbered 1, since many publishers count from there."""
 MAX_PENDING = 2000
 RECENT_STEPS = 64
 SOURCES_PER_POINT = 4
@@ -33,7 +31,9 @@ class _Stream:
 
 
 class Inbox:
-    def __init__(self, counts: Counter[str]) -> None:
+    def __init__(self, counts: Counter[str], window_s: float) -> None:
+        """Steps that are out of order by less than `window_s` are always put right."""
+        self._window_s = window_s
         self.expected: set[str] = set()
         """Agents that are about to say what they can send again; their gaps stay open."""
         self._counts = counts
@@ -48,7 +48,7 @@ class Inbox:
         elif step.seq < stream.next_seq:
             self._add_old(stream, step)
         elif step.seq in stream.pending:
-            self._counts["steps repeated"] += 1
+            self._count_repeat(stream)
         elif len(stream.pending) < MAX_PENDING:
             stream.pending[step.seq] = now_s, step
             self._blocked[stream] = step.agent
@@ -61,7 +61,8 @@ class Inbox:
         for stream, agent in list(self._blocked.items()):
             while stream.pending and not stream.promised and agent not in self.expected:
                 seq = min(stream.pending)
-                wait_s = FIRST_WAIT_S if seq == 1 else GAP_WAIT_S
+                # Many publishers count from 1.
+                wait_s = max(self._window_s, 0.0 if seq == 1 else GAP_WAIT_S)
                 if now_s - stream.pending[seq][0] < wait_s:
                     break
                 self._skip(stream, seq)
@@ -77,6 +78,11 @@ class Inbox:
     def received(self, point: PointId, source_id: int) -> int:
         stream = self._streams[point].get(source_id)
         return stream.next_seq if stream else 0
+
+    def received_until_s(self, point: PointId) -> float:
+        """The last stamp from the latest source that has given any; 0 if none has."""
+        stamps = (stream.last_t_s for stream in reversed(self._streams[point].values()))
+        return next((t_s for t_s in stamps if t_s > -math.inf), 0.0)
 
     def promise(self, point: PointId, source_id: int, first_seq: int) -> None:
         """The publisher will send again every step from `first_seq` on, and none before it."""
@@ -147,6 +153,10 @@ class Inbox:
             self._ready.append(replace(made_up, seq=stream.next_seq - 1, t_s=stream.last_t_s))
             self._counts["steps late"] += 1
         else:
+            self._count_repeat(stream)
+
+    def _count_repeat(self, stream: _Stream) -> None:
+        if not stream.promised:  # there, repeats are how losses are made good
             self._counts["steps repeated"] += 1
 
 

@@ -14,6 +14,7 @@ class PointCorrection:
     saved: int
     pose: Pose | None
     """None until the agent is placed."""
+    received_until_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)

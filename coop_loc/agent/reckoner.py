@@ -11,7 +11,9 @@ from coop_loc.geometry import SILENT_S, between, body_pose, compose, dead_reckon
 from coop_loc.records import Array, Pose, Step, StepFlag, fusion_order
 from coop_loc.settings.team import Start
 
-RESEND_AFTER_S = 1.0
+RESEND_AFTER_S = 0.4
+SENDING_S = 0.005
+"""Allowed on top of that for each step on its way, so that a slow radio is not swamped."""
 RESEND_BATCH = 250
 APART_M = 4.0
 """Feet that are further apart than this have lost each other."""
@@ -26,13 +28,14 @@ class Reckoner:
         self.odom = Pose(name, "", 0.0, np.zeros(4), np.zeros((4, 4)))
         self.outboxes = {point: Outbox(self.source_id, capacity) for point in points}
         self._poses = {point: _first_pose(name, point, start) for point in points}
+        self._body = body_pose(list(self._poses.values()))
         self._received = dict.fromkeys(points, 0)
         self._aligned: set[str] = set()
 
     @property
     def local_pose(self) -> Pose | None:
         """The last correction plus the steps since, in `map`."""
-        return self._body() if self.placed else None
+        return self._body if self.placed else None
 
     @property
     def unreceived(self) -> int:
@@ -41,9 +44,9 @@ class Reckoner:
 
     def add(self, step: Step, now_s: float) -> Step:
         """Take a step. Returns it numbered, for the fusion."""
-        before, taken = self._body(), self._as_taken(step)
+        before, taken = self._body, self._as_taken(step)
         self._poses[step.point] = dead_reckon(self._poses[step.point], taken)
-        after = self._body()
+        after = self._body = body_pose(list(self._poses.values()))
         moved = between(before.xyzyaw, after.xyzyaw)
         if _length_m(moved) > _length_m(step.delta) + APART_M:
             moved = step.delta  # a far foot fell silent or came back; the body made no such leap
@@ -70,6 +73,7 @@ class Reckoner:
             self.placed = all(point.pose for point in correction.points.values())
             if self.placed:
                 self._poses = {name: pose for name, pose in poses.items() if pose}
+                self._body = body_pose(list(self._poses.values()))
         return self._overdue(now_s)
 
     def resume_odom(self, xyzyaw: Array) -> None:
@@ -82,9 +86,6 @@ class Reckoner:
         held = {point: outbox.held for point, outbox in self.outboxes.items()}
         ids = self.name, self.source_id, self.run_id
         return AgentStatus(*ids, held, odom_frame, odom, self.local_pose)
-
-    def _body(self) -> Pose:
-        return body_pose(list(self._poses.values()))
 
     def _as_taken(self, step: Step) -> Step:
         """The step as the fusion will take it, near enough."""
@@ -106,7 +107,9 @@ class Reckoner:
             for entry in outbox.entries_from(self._received[point], RESEND_BATCH)
         ]
         entries.sort(key=lambda entry: fusion_order(entry.step))
-        overdue = [e for e in entries[:RESEND_BATCH] if now_s - e.sent_s >= RESEND_AFTER_S]
+        del entries[RESEND_BATCH:]
+        wait_s = RESEND_AFTER_S + SENDING_S * len(entries)
+        overdue = [entry for entry in entries if now_s - entry.sent_s >= wait_s]
         for entry in overdue:
             entry.sent_s = now_s
         return [entry.step for entry in overdue]

@@ -28,7 +28,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    is_stopped = _catch_stop()
     notify = Console().notify
     graph = graph_of(load_team(args.team), args.only, args.bag, notify)
     specs = _chosen(graph, args.node)
@@ -40,6 +39,7 @@ def main(args: argparse.Namespace) -> int:
         check_output(graph.team, args.out)
     if not (find_spec("rclpy") and find_spec("coop_loc.msg")):
         raise InputError("the nodes are not installed here; `coop-loc install-nodes` adds them")
+    is_stopped = _catch_stop()
     if args.loopback:
         os.environ.update(loopback_environment())
     from coop_loc.nodes.process import run_nodes

@@ -18,6 +18,8 @@ BEYOND_BACKLOG_S = 3 * 3600.0
 AHEAD_S = 5.0
 # Between two agents that disagree, these decide.
 OWN_CLOCK_VOTES, OTHER_SOURCES_VOTES = 0.75, 0.5
+DISTRUSTED_VOTES = 0.2
+"""So that a wrong clock does not become the standard when right ones fall silent."""
 
 
 class ClockWatch:
@@ -93,6 +95,7 @@ class ClockWatch:
             return {}
         values = np.array(list(levels.values()))
         weights = np.where(is_agent, 1.0, OTHER_SOURCES_VOTES / max((~is_agent).sum(), 1))
+        weights[[source in self.offsets_s for source in levels]] *= DISTRUSTED_VOTES
         near = np.abs(values[:, None] - values) <= tolerance_s
         votes = near @ weights + OWN_CLOCK_VOTES * (np.abs(values - own_clock_s) <= tolerance_s)
         group = near[votes.argmax()]

@@ -32,11 +32,10 @@ class Hearing:
         point = evidence.agent, evidence.point
         mark = self._marks.get(point, {}).get(evidence.source_id)
         self._doubted_s = min(self._doubted_s, now_s)
-        if mark is None or evidence.seq <= 1:
-            if point in self._marks and evidence.seq <= 1 and (mark or not evidence.source_id):
-                self._begun_anew.add(point)
-                self._doubt(evidence.agent, now_s)
-        elif point not in self._begun_anew:
+        if evidence.seq <= 1:
+            self._begun_anew.add(point)
+            self._doubt(evidence.agent, now_s)
+        elif mark and point not in self._begun_anew:
             self._vouched |= evidence.seq >= mark[0] and evidence.t_s > mark[1]
 
     def verdict(self, now_s: float) -> bool | None:

@@ -17,7 +17,7 @@ from coop_loc.agent.reckoner import Reckoner
 from coop_loc.feeds import Feed
 from coop_loc.fusion.validity import fault
 from coop_loc.nodes import wire
-from coop_loc.nodes.base import WARN, Finding, Rate, TeamNode, type_findings
+from coop_loc.nodes.base import WARN, Rate, TeamNode
 from coop_loc.nodes.graph import (
     STEPS,
     Graph,
@@ -27,9 +27,10 @@ from coop_loc.nodes.graph import (
     odom_frame,
     topic,
 )
-from coop_loc.nodes.intake import Intake
+from coop_loc.nodes.intake import Intake, prompt
 from coop_loc.nodes.pace import Pace
 from coop_loc.nodes.parameters import declared
+from coop_loc.nodes.recovery import Recovery
 from coop_loc.nodes.transforms import Broadcaster
 from coop_loc.records import Array, Odometry, Pose, Step
 from coop_loc.settings.live import AgentLiveSettings
@@ -50,6 +51,7 @@ class AgentNode(TeamNode):
         names = "map_frame", "publish_rate", "stale_after", "outbox_steps"
         self._live = declared(self, graph.team.live, names, "live.")
         self._frames = odom_frame(name, self._agent), base_frame(name, self._agent)
+        self._own_points = [n for n, point in self._agent.points.items() if point.kind != "steps"]
         self._start = graph.team.starts()[name]
 
         # The status comes first, so that whoever has found the steps has found it too.
@@ -58,14 +60,14 @@ class AgentNode(TeamNode):
         local_pose = topic(name, "local_pose")
         self._local_pose = self.create_publisher(PoseWithCovarianceStamped, local_pose, 10)
         self._broadcaster = Broadcaster(self) if self._agent.publish_tf else None
-        self._corrections = Intake(self, topic(name, "correction"), msg.Correction, 1)
+        self._corrections = Intake(self, topic(name, "correction"), msg.Correction, prompt(1))
         feeds = [graph.feed_of(name, point) for point in self._agent.points]
         self._sources = [self.listen(feed) for own in feeds for feed in self._step_feeds(own)]
 
         # A robot may own the odom topic, the odom frame, or both.
         odom = topic(name, "odom")
         drivers = [feed for feed in feeds if feed.kind == "odometry"]
-        is_taken = any(self._is_same_topic(feed.source, odom) for feed in drivers)
+        is_taken = any(self.is_same_topic(feed.source, odom) for feed in drivers)
         self._odom = None if is_taken else self.create_publisher(OdometryMessage, odom, 10)
         follows = len(feeds) == 1 and drivers and not self._agent.publish_tf
         self._driver = self.listen(drivers[0]) if follows else None
@@ -73,12 +75,16 @@ class AgentNode(TeamNode):
         self._output_pace, self._refresh_pace = Pace(1 / self._live.publish_rate), Pace(0.5)
         self._status_pace, self._status_limit = Pace(1.0), Pace(0.1)
         self._rate = Rate()
+        self._recovery: Recovery | None = None
         self.restart()
 
     def restart(self) -> None:
         points = self._agent.points
         self._reckoner = Reckoner(self._name, list(points), self._start, self._live.outbox_steps)
         self._inbox = Inbox(self.counts, WINDOW_S)
+        if self._recovery:
+            self._recovery.close()
+        self._recovery = None
         self._alignments = {name: Alignment() for name, p in points.items() if p.kind == "imu"}
         self._stepped_s: dict[str, float] = {}
         self._driven: deque[Odometry] = deque(maxlen=2000)
@@ -113,7 +119,7 @@ class AgentNode(TeamNode):
 
     def diagnose(self) -> list[Any]:
         link_age_s = self.now_s - self._corrected_s
-        findings: list[Finding] = [f for s in self._sources for f in type_findings(s[1], s[0])]
+        findings = self.type_findings(self._sources)
         if link_age_s > self._live.stale_after:
             findings.append((WARN, "no link to the fusion, so on dead reckoning alone"))
         if not self._reckoner.placed:
@@ -133,14 +139,16 @@ class AgentNode(TeamNode):
         """A point's step topic, and its ready-made steps if they come on another."""
         source = topic(own.agent, own.point, "step")
         standard = Feed("steps", source, SourceOptions(), own.agent, own.point)
-        if own.kind != "steps" or is_team_steps(own) or self._is_same_topic(own.source, STEPS):
+        if own.kind != "steps" or is_team_steps(own) or self.is_same_topic(own.source, STEPS):
             return [standard]
-        return [own] if self._is_same_topic(own.source, source) else [standard, own]
-
-    def _is_same_topic(self, one: str, other: str) -> bool:
-        return bool(self.resolve_topic_name(one) == self.resolve_topic_name(other))
+        return [own] if self.is_same_topic(own.source, source) else [standard, own]
 
     def _take_steps(self) -> None:
+        if self._recovery and self._recovery.is_complete():
+            self._recovery.hand_to(self._inbox)
+            self._recovery = None
+        may_recover = self._recovery or (self._own_points and self.now_s < self._waits_until_s)
+        self._inbox.expected = {self._name} if may_recover else set()
         for feed, intake in self._sources:
             for step in self.readings(feed, intake.take(self.now_s)):
                 assert isinstance(step, Step)
@@ -170,6 +178,14 @@ class AgentNode(TeamNode):
             self._waits_until_s = self.now_s
             if correction.odom is not None:
                 self._reckoner.resume_odom(correction.odom)
+            until_s = {
+                name: point.received_until_s
+                for name, point in correction.points.items()
+                if name in self._own_points
+                and name not in self._stepped_s
+                and point.received_until_s
+            }
+            self._recovery = Recovery(self, self._name, until_s)
         self._corrected_s, self._has_news = self.now_s, True
         for step in self._reckoner.correct(correction, self.now_s):
             self.counts["steps sent again"] += 1

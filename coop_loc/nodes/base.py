@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +21,8 @@ from coop_loc.records import Reading
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 LOG_PERIOD_S = 10.0
 CLOCK_JUMP_S = 0.5
+MOST_AT_ZERO = 20
+"""A recording may begin at 0, but not stay there."""
 STRAGGLE_S = 1.0
 """After a jump of the clock, how long messages from before it may still come."""
 
@@ -38,6 +40,7 @@ class TeamNode(Node):
         self.counts: Counter[str] = Counter()
         self.notices: deque[str] = deque(maxlen=100)
         self._logged_s: dict[str, float] = {}
+        self._unstamped: Counter[Feed] = Counter()
         self._jumped_s, self._before_jump = -math.inf, (0.0, 0.0)
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self._diagnostics_pace = Pace(1.0)
@@ -92,6 +95,9 @@ class TeamNode(Node):
     def is_straggler(self, t_s: float) -> bool:
         return self.is_settling and self._before_jump[0] < t_s < self._before_jump[1]
 
+    def is_same_topic(self, one: str, other: str) -> bool:
+        return bool(self.resolve_topic_name(one) == self.resolve_topic_name(other))
+
     def listen(self, feed: Feed, raw: bool = False) -> tuple[Feed, OpenIntake]:
         """Subscribe to a feed. Returns it too, with the options that are left to apply."""
         types, is_played = messages.TYPES[feed.kind], self.graph.is_played(feed)
@@ -109,14 +115,29 @@ class TeamNode(Node):
 
     def readings(self, feed: Feed, taken: list[Taken]) -> Iterator[Reading]:
         for one in taken:
+            stamp_s = messages.stamp_of(one[0])
+            if not stamp_s and feed.options.stamp == "header":
+                self._unstamped[feed] += 1
+                if self._unstamped[feed] > MOST_AT_ZERO:
+                    self.notify(f"{feed.source}: its stamps are zero; set stamp: receive")
             try:
                 reading = messages.to_reading(one[0], feed, self.received_s(one))
             except InputError as error:
                 self.counts[f"{feed.kind} refused: the team file lacks a setting"] += 1
                 self.notify(f"{feed.source}: {error}")
                 continue
-            if reading and not self.is_straggler(messages.stamp_of(one[0])):
+            if reading and not self.is_straggler(stamp_s):
                 yield reading
+
+    def type_findings(self, sources: Iterable[tuple[Feed, OpenIntake]]) -> list[Finding]:
+        texts = [
+            f"{intake.topic} carries {intake.wrong_type}, not {' or '.join(messages.TYPES[feed.kind])}"
+            for feed, intake in sources
+            if intake.wrong_type
+        ]
+        for text in texts:
+            self.notify(text)
+        return [(ERROR, text) for text in texts]
 
     def status(
         self, subject: str, findings: list[Finding], values: Mapping[str, Any]
@@ -134,12 +155,6 @@ class TeamNode(Node):
             hardware_id="coop_loc",
             values=pairs,
         )
-
-
-def type_findings(intake: OpenIntake, feed: Feed) -> list[Finding]:
-    wanted = " or ".join(messages.TYPES[feed.kind])
-    text = f"{intake.topic} carries {intake.wrong_type}, not {wanted}"
-    return [(ERROR, text)] if intake.wrong_type else []
 
 
 class Rate:

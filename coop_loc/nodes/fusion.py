@@ -12,15 +12,16 @@ from visualization_msgs.msg import MarkerArray
 
 from coop_loc import messages, msg  # type: ignore[attr-defined]
 from coop_loc.agent.link import AgentStatus
+from coop_loc.errors import InputError
 from coop_loc.feeds import Feed
 from coop_loc.fusion.centre import Centre, start_at
 from coop_loc.fusion.recorder import Recorder
 from coop_loc.fusion.resume import Hearing
 from coop_loc.nodes import wire
-from coop_loc.nodes.base import WARN, TeamNode, type_findings
+from coop_loc.nodes.base import WARN, TeamNode
 from coop_loc.nodes.graph import RANGES, STEPS, Graph, NodeSpec, is_team_steps, topic
 from coop_loc.nodes.health import Health
-from coop_loc.nodes.intake import DEPTH, Intake, OpenIntake
+from coop_loc.nodes.intake import DEPTH, Intake, OpenIntake, prompt
 from coop_loc.nodes.keeper import Keeper
 from coop_loc.nodes.markers import Scene
 from coop_loc.nodes.outputs import AgentOutputs
@@ -64,10 +65,12 @@ class FusionNode(TeamNode):
             set_pose = topic(name, "set_pose")
             self.create_service(SetPose, set_pose, partial(self._serve_set_pose, name))
             self._placings[name] = Intake(self, set_pose, PoseWithCovarianceStamped, 1)
-            self._statuses[name] = Intake(self, topic(name, "status"), msg.AgentStatus, 1)
+            self._statuses[name] = Intake(self, topic(name, "status"), msg.AgentStatus, prompt(1))
         self._sources = self._listen_to_aiding()
         self._step_options = {(f.agent, f.point): f for f in graph.feeds if is_team_steps(f)}
         self._steps = OpenIntake(self, STEPS, [messages.STEP], reliable=True)
+        # Agent nodes repair their own losses, and much sooner than DDS does.
+        self._prompt_steps = Intake(self, STEPS, msg.StepDelta, prompt(DEPTH))
         self._output_pace, self._slow_pace = Pace(1 / team.live.publish_rate), Pace(0.25)
         self._marker_pace, self._path_pace = Pace(1 / team.live.publish_rate), Pace(1.0)
 
@@ -113,7 +116,7 @@ class FusionNode(TeamNode):
         return result
 
     def diagnose(self) -> list[Any]:
-        findings = [f for feed, intake in self._sources for f in type_findings(intake, feed)]
+        findings = self.type_findings(self._sources)
         if self._hearing:
             findings.append((WARN, "waiting for an agent to tell if the checkpoint is of its run"))
         findings += self._keeper.findings() if self._keeper else []
@@ -133,6 +136,9 @@ class FusionNode(TeamNode):
         feeds.append(Feed("ranges", RANGES, RangeSource(source=RANGES)))
         distinct: dict[tuple[str, str], Feed] = {}
         for feed in feeds:
+            own = (topic(feed.agent, name) for name in ("pose", "local_pose"))
+            if feed.kind == "fix" and any(self.is_same_topic(feed.source, name) for name in own):
+                raise InputError(f"{feed.source}: our own output, so fixes need another topic")
             distinct.setdefault((self.resolve_topic_name(feed.source), feed.agent), feed)
         return [self.listen(feed) for feed in distinct.values()]
 
@@ -147,6 +153,10 @@ class FusionNode(TeamNode):
         arrivals: list[Arrival] = []
         for intake in self._statuses.values():
             arrivals += [(wire.to_status(m), "") for m in intake.take() if not self.is_settling]
+        for message in self._prompt_steps.take():
+            status = self._centre.statuses.get(message.agent)
+            if status and status.source_id == message.source_id:
+                arrivals.append((messages.to_step(message), STEPS))
         for taken in self._steps.take(self.now_s):
             feed = self._step_options.get((taken[0].agent, taken[0].point))
             steps: Any = self.readings(feed, [taken]) if feed else [messages.to_step(taken[0])]

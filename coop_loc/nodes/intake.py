@@ -9,7 +9,7 @@ from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from coop_loc.nodes.pace import Pace
 
@@ -26,6 +26,16 @@ def message_class(type_name: str) -> Any:
     return getattr(import_module(f"{package}.msg"), name)
 
 
+def lasting(depth: int) -> QoSProfile:
+    """For a topic whose last messages are kept for subscribers that come later."""
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def prompt(depth: int) -> QoSProfile:
+    """Best effort: a lost message does not hold up those behind it for seconds."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
 class _NeverExecuted(ReentrantCallbackGroup):
     def can_execute(self, entity: Any) -> bool:
         return False
@@ -34,9 +44,12 @@ class _NeverExecuted(ReentrantCallbackGroup):
 class Intake:
     """For a topic whose publishers are ours."""
 
-    def __init__(self, node: Node, topic: str, kind: Any, depth: int = DEPTH) -> None:
+    def __init__(self, node: Node, topic: str, kind: Any, qos: QoSProfile | int = DEPTH) -> None:
         self._node = node
-        self._subscription = _subscribe(node, topic, kind, depth, reliable=True)
+        self._subscription = _subscribe(node, topic, kind, qos)
+
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)
 
     def has_publisher(self) -> bool:
         return bool(self._node.count_publishers(self._subscription.topic_name))
@@ -59,6 +72,7 @@ class OpenIntake:
         """What is published here, where it is none of `types`."""
         self._node, self._name, self._types, self._raw = node, topic, types, raw
         self._form = types[0], reliable
+        self._form = self._fitting_form()
         self._subscription = self._open()
         self._outgoing: Any = None
         self._seen: set[int] = set()
@@ -83,17 +97,23 @@ class OpenIntake:
 
     def _open(self) -> Any:
         kind = message_class(self._form[0])
-        return _subscribe(self._node, self._name, kind, DEPTH, self._form[1], self._raw)
+        qos = DEPTH if self._form[1] else prompt(DEPTH)
+        return _subscribe(self._node, self._name, kind, qos, self._raw)
 
-    def _adapt(self) -> None:
+    def _fitting_form(self) -> tuple[str, bool]:
+        """The type and the reliability that suit the publishers known so far."""
         offers = self._node.get_publishers_info_by_topic(self.topic)
         usable = [offer for offer in offers if offer.topic_type in self._types]
         self.wrong_type = offers[0].topic_type if offers and not usable else ""
         if not usable:
-            return
+            return self._form
         offered = {offer.topic_type for offer in usable}
         type_name = self._form[0] if self._form[0] in offered else usable[0].topic_type
         reliable = all(o.qos_profile.reliability == ReliabilityPolicy.RELIABLE for o in usable)
+        return type_name, reliable
+
+    def _adapt(self) -> None:
+        type_name, reliable = self._fitting_form()
         if (type_name, reliable) == self._form:
             return
         if type_name == self._form[0] and reliable:
@@ -116,11 +136,7 @@ class OpenIntake:
         return old + new
 
 
-def _subscribe(
-    node: Node, topic: str, kind: Any, depth: int, reliable: bool, raw: bool = False
-) -> Any:
-    policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
-    qos = QoSProfile(depth=depth, reliability=policy)
+def _subscribe(node: Node, topic: str, kind: Any, qos: QoSProfile | int, raw: bool = False) -> Any:
     group = _NeverExecuted()
     return node.create_subscription(kind, topic, lambda _: None, qos, callback_group=group, raw=raw)
 

@@ -32,11 +32,11 @@ def colour_of(index: int) -> Colour:
 class Scene:
     def __init__(self, frame: str) -> None:
         self._frame = frame
-        self._links: dict[tuple[str, ...], tuple[float, bool]] = {}
+        self._links: dict[tuple[tuple[str, ...], bool], float] = {}
         self._shown: set[tuple[str, int]] = set()
 
     def note(self, outcome: RangeOutcome, now_s: float) -> None:
-        self._links[tuple(sorted((outcome.from_id, outcome.to_id)))] = now_s, outcome.accepted
+        self._links[tuple(sorted((outcome.from_id, outcome.to_id))), outcome.accepted] = now_s
 
     def markers(self, fusion: Fusion, agents: Mapping[str, AgentOutputs], now_s: float) -> Any:
         radios = {name: np.array(at) for name, at in fusion.team.anchors.items()}
@@ -57,12 +57,8 @@ class Scene:
     def _agent(self, index: int, agent: AgentOutputs, body: Pose, fusion: Fusion) -> list[Any]:
         colour = GREY if agent.is_stale else colour_of(index)
         arrow = self._marker("bodies", index, Marker.ARROW, colour, (0.9, 0.18, 0.18), body.xyzyaw)
-        above = body.xyzyaw + np.array([0, 0, 2.4, 0])
-        label = self._marker("labels", index, Marker.TEXT_VIEW_FACING, colour, 0.6, above)
-        # RViz draws a space far too wide.
-        label.text = (
-            f"{agent.name}\n{round(body.xyzyaw[2], 1) + 0:+.1f}m" + "\nstale" * agent.is_stale
-        )
+        text = f"{agent.name} {round(body.xyzyaw[2], 1) + 0:+.1f} m" + " (stale)" * agent.is_stale
+        label = self._label("labels", index, text, colour, body.xyzyaw[:3], 2.4)
         feet = self._marker("feet", index, Marker.SPHERE_LIST, colour, 0.2)
         poses = (fusion.point_pose(agent.name, p) for p in fusion.team.agents[agent.name].points)
         feet.points = [_point(pose.xyzyaw) for pose in poses if pose]
@@ -85,17 +81,21 @@ class Scene:
     def _anchors(self, anchors: Mapping[str, Array]) -> Iterator[Any]:
         for index, (name, at) in enumerate(anchors.items()):
             yield self._marker("anchors", index, Marker.CUBE, WHITE, 0.4, np.append(at, 0))
-            above = np.append(at, 0) + np.array([0, 0, 0.7, 0])
-            label = self._marker("anchor_labels", index, Marker.TEXT_VIEW_FACING, WHITE, 0.5, above)
-            label.text = name
-            yield label
+            yield self._label("anchor_labels", index, name, WHITE, at, 0.7)
+
+    def _label(self, ns: str, index: int, text: str, colour: Colour, at: Array, up_m: float) -> Any:
+        above = np.array([at[0], at[1], at[2] + up_m, 0])
+        size_m = 0.2, 0.6, 0.6  # x is the width of a space, and z the height of a letter
+        label = self._marker(ns, index, Marker.TEXT_VIEW_FACING, colour, size_m, above)
+        label.text = text
+        return label
 
     def _ranges(self, radios: Mapping[str, Array], now_s: float) -> list[Any]:
-        self._links = {k: link for k, link in self._links.items() if now_s - link[0] < LINK_SHOWN_S}
+        self._links = {link: s for link, s in self._links.items() if now_s - s < LINK_SHOWN_S}
         used = self._marker("ranges", 0, Marker.LINE_LIST, WHITE, 0.03)
         used.color.a = 0.5
         rejected = self._marker("rejected_ranges", 0, Marker.LINE_LIST, RED, 0.06)
-        for ends, (_, accepted) in self._links.items():
+        for ends, accepted in self._links:
             if all(end in radios for end in ends):
                 a, b = (radios[end] for end in ends)
                 # Dashed too, for those who cannot tell the colours apart.

@@ -1,7 +1,6 @@
 """What the fusion node publishes about one agent."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +58,7 @@ class AgentOutputs:
         self._corrections = node.create_publisher(msg.Correction, topic(name, "correction"), 1)
         self._refresh_pace, self._correction_pace = Pace(REFRESH_S), Pace(REFRESH_S)
         self._correction_limit = Pace(0.1)
+        self._message = PoseWithCovarianceStamped()
         self.heard_s = -math.inf
         self.steps = 0
         self.owes_correction = False
@@ -80,24 +80,20 @@ class AgentOutputs:
         if pose is None:
             self.body = None
             return
-        poses = [pose]
-        if self.body is None:
-            self.body = Glide(pose, now_s)
-        elif fill_in:
-            poses = filled_in(self.body.goal, pose, live.publish_rate)
+        last = self.body.goal if self.body else pose
+        self.body = self.body or Glide(pose, now_s)
         self.body.head_for(pose, now_s)
         self.trail.add(pose)
-        for one in poses:
-            self._poses.publish(
-                messages.fill_pose(PoseWithCovarianceStamped(), one, live.map_frame)
-            )
+        if self._poses.get_subscription_count():
+            for one in filled_in(last, pose, live.publish_rate) if fill_in else [pose]:
+                self._poses.publish(messages.fill_pose(self._message, one, live.map_frame))
 
     def refresh(self, centre: Centre) -> None:
         now_s = self._node.now_s
         if self._refresh_pace.is_due(now_s):
             pose = centre.fusion.body_pose(self.name)
             if pose and (pose.t_s or self.steps or self.body):
-                self.show(replace(pose, t_s=pose.t_s or (self.body.goal.t_s if self.body else 0.0)))
+                self.show(pose)
         is_owed = self.owes_correction and self._correction_limit.is_due(now_s)
         if is_owed or self._correction_pace.is_due(now_s):
             self.owes_correction = False

@@ -32,7 +32,7 @@ Entry = tuple[float, Any, Any]
 class PlayerNode(TeamNode):
     def __init__(self, spec: NodeSpec, graph: Graph, rate: float) -> None:
         super().__init__(spec, graph)
-        self._rate = rate
+        self._speed_up, self._lead_in_s = max(rate, 1.0), LEAD_IN_S * min(rate, 1.0)
         self._outlets: dict[str, Any] = {}
         self._stack = ExitStack()
         streams = [
@@ -61,10 +61,10 @@ class PlayerNode(TeamNode):
             if unheard and self.now_s > LISTENER_WAIT_S:
                 self.notify(f"playing although nothing listens to {', '.join(unheard)}")
             if not unheard or self.now_s > LISTENER_WAIT_S:
-                self._begins_s = self.now_s + LEAD_IN_S
+                self._begins_s = self.now_s + self._lead_in_s
         if self.now_s >= self._begins_s:
             # The clock runs on past the end, so that the last step is given out and shown.
-            self._time_s += elapsed_s * (1.0 if self.is_done else self._rate)
+            self._time_s += elapsed_s * (1.0 if self.is_done else self._speed_up)
         if self._clock_out:
             clock = Clock()
             messages.fill_stamp(clock.clock, self._time_s)

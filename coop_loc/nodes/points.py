@@ -14,9 +14,9 @@ from coop_loc.agent.odometry import OdometrySteps
 from coop_loc.errors import InputError
 from coop_loc.files.bags.codec import imu_sample
 from coop_loc.msg import StepDelta
-from coop_loc.nodes.base import ERROR, WARN, Finding, Rate, TeamNode, type_findings
+from coop_loc.nodes.base import ERROR, WARN, Rate, TeamNode
 from coop_loc.nodes.graph import Graph, NodeSpec, topic
-from coop_loc.nodes.intake import DEPTH, Taken
+from coop_loc.nodes.intake import Taken, lasting
 from coop_loc.nodes.parameters import declared
 from coop_loc.records import ImuBlock, Odometry, Step, StepFlag
 from coop_loc.settings.foot import FootSettings, ImuSettings
@@ -25,6 +25,8 @@ from coop_loc.settings.team import Point
 ENDED_S = 2.0
 """A source that is silent for this long has ended, and its last motion is given out."""
 RECENT_S = 10.0
+KEPT_STEPS = 2000
+"""For an agent node that starts later, or starts again."""
 _DEGRADED = {
     StepFlag.GAP: "gaps",
     StepFlag.GYRO_CLIPPED: "gyro clipping",
@@ -42,8 +44,9 @@ class PointNode(TeamNode):
         feed, self._intake = self.listen(feed, raw)
         names = [*settings, "clock_offset"] + ([] if self._is_played else ["stamp"])
         self._feed = replace(feed, options=declared(self, feed.options, names))
-        self._steps = self.create_publisher(StepDelta, topic(spec.agent, spec.point, "step"), DEPTH)
-        self._unsent: deque[Step] = deque(maxlen=DEPTH)
+        steps = topic(spec.agent, spec.point, "step")
+        self._steps = self.create_publisher(StepDelta, steps, lasting(KEPT_STEPS))
+        self._unsent: deque[Step] = deque(maxlen=KEPT_STEPS)
         self._heard_s = self._heard_clock_s = -math.inf
         self._is_open = False
         self._degraded_s: dict[str, float] = {}
@@ -74,7 +77,7 @@ class PointNode(TeamNode):
 
     def diagnose(self) -> list[Any]:
         silent_s = self.now_s - self._heard_s
-        findings: list[Finding] = type_findings(self._intake, self._feed)
+        findings = self.type_findings([(self._feed, self._intake)])
         if self._error:
             findings.append((ERROR, self._error))
         if silent_s == math.inf:

@@ -52,7 +52,7 @@ def run_nodes(
         for spec in specs:
             nodes.append(_node(spec, graph, None if is_replay else team_folder, rate, records))
         player = nodes[0] if records and specs[0].kind == "player" else None
-        _loop(nodes, is_stopped, lambda: bool(player and player.is_done))
+        _loop(nodes, is_stopped, lambda: bool(player and player.is_done), min(rate, 1.0))
         for node in nodes:
             node.finish()
         _deliver(nodes)
@@ -83,23 +83,27 @@ def _node(spec: NodeSpec, graph: Graph, folder: Path | None, rate: float, record
 
 
 def _loop(
-    nodes: list[TeamNode], is_stopped: Callable[[], bool], is_done: Callable[[], bool]
+    nodes: list[TeamNode],
+    is_stopped: Callable[[], bool],
+    is_done: Callable[[], bool],
+    slowing: float,
 ) -> None:
+    """In slow motion the nodes' time slows too, so that their waits span as much of the data."""
     executor = SingleThreadedExecutor()
     for node in nodes:
         executor.add_node(node)
     nodes[-1].get_logger().info(f"running {', '.join(node.get_name() for node in nodes[:12])}")
     service_pace = Pace(0.0 if nodes[0].has_sim_time else SERVICE_PERIOD_S)
     now_s, turn_began_s, busy_s = 0.0, time.monotonic(), 0.0
-    while not is_stopped() and now_s < busy_s + AFTER_END_S:
-        if service_pace.is_due(now_s):
-            with service_pace.within_budget(now_s):
+    while not is_stopped() and now_s < busy_s + slowing * AFTER_END_S:
+        if service_pace.is_due(turn_began_s):
+            with service_pace.within_budget(turn_began_s):
                 _serve(executor, 2 * len(nodes) + 10)
         for node in nodes:
             node.turn(now_s)
         time.sleep(max(turn_began_s + TURN_S - time.monotonic(), 0.0))
         before_s, turn_began_s = turn_began_s, time.monotonic()
-        now_s += min(turn_began_s - before_s, LONGEST_TURN_S)
+        now_s += slowing * min(turn_began_s - before_s, LONGEST_TURN_S)
         busy_s = busy_s if is_done() else now_s
     executor.shutdown()
 

@@ -19,6 +19,7 @@ def correction_message(correction: Correction) -> Any:
         entry = msg.PointCorrection(point=name, source_id=point.source_id)
         counts = (min(count, 2**32 - 1) for count in (point.received, point.fused, point.saved))
         entry.received, entry.fused, entry.saved = counts
+        messages.fill_stamp(entry.received_until, point.received_until_s)
         if point.pose:
             messages.fill_stamp(entry.stamp, point.pose.t_s)
             entry.pose, entry.covariance = point.pose.xyzyaw, point.pose.cov[_UPPER]
@@ -34,7 +35,8 @@ def to_correction(message: Any) -> Correction:
         t_s = messages.seconds(entry.stamp)
         pose = _pose(entry, message.agent, entry.point, t_s) if message.placed else None
         counts = entry.received, entry.fused, entry.saved
-        points[entry.point] = PointCorrection(entry.source_id, *counts, pose)
+        until_s = messages.seconds(entry.received_until)
+        points[entry.point] = PointCorrection(entry.source_id, *counts, pose, until_s)
     odom = _sound(message.odom) if message.has_odom else None
     return Correction(message.agent, message.run_id, points, odom)
 

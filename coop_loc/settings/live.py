@@ -33,7 +33,7 @@ class LiveSettings(Settings):
         "", "The fusion's checkpoint file. By default, one per team in $ROS_HOME/coop_loc."
     )
     checkpoint_period: float = setting(
-        2.0, "Time between checkpoints; 0 writes and reads none.", "s", ge=0, le=3600
+        1.0, "Time between checkpoints; 0 writes and reads none.", "s", ge=0, le=3600
     )
     resume: Literal["auto", "always", "never"] = setting(
         "auto", "Whether to start from the checkpoint; `auto`: if the agents are still in its run."

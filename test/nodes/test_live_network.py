@@ -1,0 +1,114 @@
+"""Three hosts in network namespaces of their own, on a link that loses packets and breaks."""
+
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from coop_loc import offline
+from coop_loc.nodes.loopback import loopback_environment
+
+HOSTS = "fusion", "alice", "bob"
+LOSSY, CUT = "numgen random mod 100 < 30 drop", "drop"
+
+
+def namespace(host):
+    return f"coop_loc_{os.getpid()}_{host}"
+
+
+def ip(command):
+    subprocess.run(["ip", *command.split()], check=True)
+
+
+@contextmanager
+def network():
+    """The hosts, joined by a bridge in a fourth namespace, and with no way out."""
+    switch, made = namespace("switch"), []
+    if not (shutil.which("ip") and shutil.which("nft")):
+        pytest.skip("needs ip and nft")
+    try:
+        for name in (switch, *map(namespace, HOSTS)):
+            if subprocess.run(["ip", "netns", "add", name]).returncode:
+                pytest.skip("needs the right to make network namespaces")
+            made.append(name)
+        ip(f"-n {switch} link add name hub up type bridge mcast_snooping 0")
+        for k, host in enumerate(map(namespace, HOSTS), 1):
+            peer = f"peer name air netns {host}"
+            ip(f"-n {switch} link add name port{k} up master hub type veth {peer}")
+            ip(f"-n {host} address add 192.0.2.{k}/24 dev air")
+            ip(f"-n {host} link set dev air up")
+            ip(f"-n {host} link set dev lo up")
+            ip(f"-n {host} route add 224.0.0.0/4 dev air")
+        yield
+    finally:
+        for name in made:
+            ip(f"netns delete {name}")
+
+
+def set_links(alice, others):
+    """What becomes of the packets between hosts: of alice's, and of the rest."""
+    for host in HOSTS:
+        rules = [alice] if host == "alice" else [alice and f"ip saddr 192.0.2.2 {alice}", others]
+        own = f"ip saddr 192.0.2.{HOSTS.index(host) + 1} accept"
+        if host != "alice" and alice:
+            rules.insert(1, "ip saddr 192.0.2.2 accept")
+        chain = "".join(f'iifname "air" {rule}\n' for rule in (own, *rules) if rule)
+        script = "flush ruleset\ntable inet air { chain in { type filter hook input priority 0\n"
+        command = ["ip", "netns", "exec", namespace(host), "nft", "-f", "-"]
+        subprocess.run(command, input=f"{script}{chain}}}\n}}\n", text=True, check=True)
+
+
+@pytest.mark.parametrize(
+    "cut_s",
+    [0, pytest.param(30, marks=pytest.mark.slow)],
+    ids=["until the link is stale", "until DDS forgets the host"],
+)
+def test_after_loss_and_a_partition_the_poses_are_those_of_an_undisturbed_run(rig_for, cut_s):
+    from namespace_host import scenario
+
+    from benchmarks.live_rig import on_topics
+
+    simulated, here = scenario(), Path(__file__).parent
+    with network(), rig_for(on_topics(simulated.team)) as rig:
+        for name in loopback_environment():
+            del rig.environment[name]
+        # Shared memory would go round the broken link.
+        rig.environment |= {"ROS_DOMAIN_ID": "0", "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+        rig.environment["PYTHONPATH"] = f"{here.parents[1]}:{os.environ.get('PYTHONPATH', '')}"
+
+        def on(host, *arguments):
+            return rig.spawn("ip", "netns", "exec", namespace(host), sys.executable, *arguments)
+
+        def phase(name):
+            (rig.folder / name).touch()
+            rig.wait(lambda: all((rig.folder / f"{agent}.{name}").exists() for agent in HOSTS[1:]))
+
+        live = "-m", "coop_loc", "live", rig.team_file, "--only"
+        fusion = on("fusion", *live, "fusion", "--out", rig.folder / "live")
+        for agent in HOSTS[1:]:
+            on(agent, *live, agent)
+            on(agent, here / "namespace_host.py", agent, rig.folder)
+        phase("ready")
+        set_links(alice=LOSSY, others=LOSSY)
+        phase("lossy")
+        set_links(alice=CUT, others=LOSSY)
+        phase("cut")
+        rig.pause(cut_s)
+        set_links(alice=LOSSY, others=LOSSY)
+        phase("back")
+        set_links(alice="", others="")
+        phase("healed")
+        phase("fused")
+        assert rig.end(fusion) == 0
+
+    for (agent, point), track in offline.run(simulated.team, simulated.readings).tracks.items():
+        rows = np.loadtxt(rig.folder / f"live/{agent}.{point}.csv", delimiter=",", skiprows=1)
+        np.testing.assert_allclose(rows[:, 0], track.t_s)
+        error_m = np.linalg.norm(rows[-1, 1:4] - track.xyzyaw[-1, :3])
+        print(f"{agent}.{point} ends {error_m:.3f} m from the undisturbed run")
+        assert error_m < 0.3
