@@ -130,14 +130,13 @@ class TeamNode(Node):
                 yield reading
 
     def type_findings(self, sources: Iterable[tuple[Feed, OpenIntake]]) -> list[Finding]:
-        texts = [
-            f"{intake.topic} carries {intake.wrong_type}, not {' or '.join(messages.TYPES[feed.kind])}"
-            for feed, intake in sources
-            if intake.wrong_type
-        ]
-        for text in texts:
-            self.notify(text)
-        return [(ERROR, text) for text in texts]
+        findings = []
+        for feed, intake in sources:
+            if intake.wrong_type:
+                wanted = " or ".join(messages.TYPES[feed.kind])
+                self.notify(text := f"{intake.topic} carries {intake.wrong_type}, not {wanted}")
+                findings.append((ERROR, text))
+        return findings
 
     def status(
         self, subject: str, findings: list[Finding], values: Mapping[str, Any]

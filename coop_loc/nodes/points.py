@@ -12,7 +12,6 @@ from coop_loc import messages
 from coop_loc.agent.link import new_id
 from coop_loc.agent.odometry import OdometrySteps
 from coop_loc.errors import InputError
-from coop_loc.files.bags.codec import imu_sample
 from coop_loc.msg import StepDelta
 from coop_loc.nodes.base import ERROR, WARN, Rate, TeamNode
 from coop_loc.nodes.graph import Graph, NodeSpec, topic
@@ -149,7 +148,7 @@ class FootNode(PointNode):
     def convert(self, taken: list[Taken] | None) -> list[Step]:
         if taken is None:
             return self._tracker.finish()
-        samples = np.array([imu_sample(cdr) for cdr, _ in taken])
+        samples = np.array([messages.imu_sample(cdr) for cdr, _ in taken])
         if self._imu.stamp == "receive":
             samples[:, 0] = [self.received_s(one) for one in taken]
         if self.is_settling:
