@@ -65,6 +65,8 @@ class Graph:
     """The file that the player puts on a feed's topic."""
     recorded: dict[str, list[Feed]] = field(default_factory=lambda: defaultdict(list))
     """The feeds that the player serves from each topic of the bag."""
+    ended: set[Feed] = field(default_factory=set)
+    """The feeds that a player in this process has played to their end."""
 
     def is_played(self, feed: Feed) -> bool:
         return feed in self.files or any(feed in feeds for feeds in self.recorded.values())

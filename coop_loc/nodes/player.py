@@ -36,7 +36,7 @@ class PlayerNode(TeamNode):
         self._outlets: dict[str, Any] = {}
         self._stack = ExitStack()
         streams = [
-            self._of_file(file, self._outlet(feed, _FILE_TYPES[feed.kind]))
+            self._of_file(feed, file, self._outlet(feed, _FILE_TYPES[feed.kind]))
             for feed, file in graph.files.items()
         ]
         self._clock_out = None
@@ -96,7 +96,7 @@ class PlayerNode(TeamNode):
             )
         return self._outlets[name]
 
-    def _of_file(self, file: Feed, outlet: Any) -> Iterator[Entry]:
+    def _of_file(self, feed: Feed, file: Feed, outlet: Any) -> Iterator[Entry]:
         # Each entry is published before the next is asked for, so one message serves for all.
         message = outlet.msg_type()
         readings: Any = read_file(file, self.notify)
@@ -112,23 +112,24 @@ class PlayerNode(TeamNode):
                         f"{file.source}: no ROS stamp can hold the time {row[0]:.0f} s; "
                         "set clock_offset or time_unit"
                     )
+        self.graph.ended.add(feed)
 
     def _of_bag(self, bag: Bag) -> Iterator[Entry]:
         served = self.graph.recorded
         outlets = {name: self._outlet(served[name][0], bag.topics[name].type) for name in served}
         points = {name: {(f.agent, f.point) for f in feeds} for name, feeds in served.items()}
-
-        def entries() -> Iterator[Entry]:
-            for name, received_s, cdr in bag.cdr_messages(served):
-                if bag.topics[name].type == messages.STEP:
-                    step = codec.decode(cdr, messages.STEP)
-                    if step.agent and step.point and (step.agent, step.point) not in points[name]:
-                        continue  # tracked anew from its own sensor
-                if served[name][0].options.stamp == "receive":
-                    cdr = _restamped(cdr, received_s)
-                yield received_s, outlets[name], cdr
-
-        return entries()
+        left = {name: bag.topics[name].count for name in served}
+        for name, received_s, cdr in bag.cdr_messages(served):
+            if bag.topics[name].type == messages.STEP:
+                step = codec.decode(cdr, messages.STEP)
+                if step.agent and step.point and (step.agent, step.point) not in points[name]:
+                    continue  # tracked anew from its own sensor
+            if served[name][0].options.stamp == "receive":
+                cdr = _restamped(cdr, received_s)
+            yield received_s, outlets[name], cdr
+            left[name] -= 1
+            if not left[name]:
+                self.graph.ended.update(served[name])
 
 
 def _filled(message: Any, reading: Reading, row: Any) -> Any:

@@ -37,7 +37,7 @@ _DEGRADED = {
 class PointNode(TeamNode):
     def __init__(self, spec: NodeSpec, graph: Graph, settings: list[str], raw: bool) -> None:
         super().__init__(spec, graph)
-        feed = graph.feed_of(spec.agent, spec.point)
+        self._source = feed = graph.feed_of(spec.agent, spec.point)
         self._is_played = graph.is_played(feed)
         self._file = graph.files.get(feed)
         feed, self._intake = self.listen(feed, raw)
@@ -61,8 +61,7 @@ class PointNode(TeamNode):
             self.counts["messages"] += len(taken)
             self._heard_s, self._heard_clock_s, self._is_open = self.now_s, self.clock_s, True
             self._advance(taken)
-        # A paused bag stops the clock, and is no end.
-        elif min(self.now_s - self._heard_s, 2 * (self.clock_s - self._heard_clock_s)) > ENDED_S:
+        elif self._is_open and self._has_ended():
             self.finish()
         if self._unsent and self._steps.get_subscription_count():
             self._send()
@@ -98,6 +97,12 @@ class PointNode(TeamNode):
 
     def source_counts(self) -> Mapping[str, int]:
         raise NotImplementedError
+
+    def _has_ended(self) -> bool:
+        # A paused bag stops the clock, and is no end.
+        is_ticking = self.clock_s - self._heard_clock_s > ENDED_S / 2
+        is_silent = is_ticking and self.now_s - self._heard_s > ENDED_S
+        return is_silent or self._source in self.graph.ended
 
     def _advance(self, taken: list[Taken] | None) -> None:
         try:
