@@ -4,12 +4,14 @@ An IMU samples evenly, so its true times lie on a line, which is fitted as the s
 A late stamp means lost samples only if the stamps after it stay late: delayed ones catch up.
 """
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from coop_loc.compiled import compiled
-from coop_loc.records import Array
+from coop_loc.foot.kernels import kernel, part
+from coop_loc.foot.rows import FLAGS, FORCE, INTERVAL, MISSED, SAMPLE_COLUMNS, TIME, Backlog
+from coop_loc.records import Array, StepFlag
 
 MEMORY_S = 30.0
 """Of the line's fit."""
@@ -18,6 +20,9 @@ CATCH_UP_S = 0.08
 """How long stamps must stay off the line, on a stream without jitter, to be believed."""
 LONGEST_WAIT_S = 1.5
 JUMP_BACK_S = 0.5
+UNKNOWN_PAUSE_S = 5.0
+"""Taken as missed where a stream stops, and starts again on an earlier clock."""
+GAP = int(StepFlag.GAP)
 
 STATE = np.dtype(
     [
@@ -27,21 +32,28 @@ STATE = np.dtype(
         ("last_s", "f8"),  # the time given to it
         ("shift_s", "f8"),  # added to stamps, to undo the backward jumps of their clock
         ("fitted", "f8"),  # how many samples the line rests on
+        ("paused", "i8"),
         ("gaps", "i8"),
         ("jumps", "i8"),
     ]
 )
 
 
-class SampleClock:
-    """Turns rows of (stamp, 6 readings) into rows of (time, 6 readings, interval, time missed)."""
+class Line(NamedTuple):
+    start_s: float
+    period_s: float
+    jitter_s: float
+    """The stamps' mean distance from the line."""
+    fitted: int
 
-    def __init__(self, first_stamps_s: Array) -> None:
-        period_s, jitter_s, start_s = fit_line(first_stamps_s)
-        before_s = start_s - period_s
-        fitted = len(first_stamps_s)
-        self._state = np.array([(period_s, jitter_s, before_s, -np.inf, 0, fitted, 0, 0)], STATE)
-        self._waiting = np.empty((0, 7))
+
+class SampleClock:
+    def __init__(self, line: Line) -> None:
+        self._state = np.zeros(1, STATE)
+        clock = self._state[0]
+        clock["period_s"], clock["jitter_s"], clock["fitted"] = line[1:]
+        clock["line_s"], clock["last_s"] = line.start_s - line.period_s, -np.inf
+        self._backlog = Backlog()
 
     @property
     def period_s(self) -> float:
@@ -56,82 +68,116 @@ class SampleClock:
         return int(self._state["jumps"][0])
 
     def add(self, rows: Array, last: bool) -> Array:
-        if len(self._waiting):
-            rows = np.concatenate([self._waiting, rows])
-        timed = _retime(self._state, rows, last)
-        self._waiting = rows[len(timed) :]
-        return timed
+        rows = self._backlog.extended(rows)
+        timed = np.zeros((len(rows), SAMPLE_COLUMNS))
+        count = _retime(self._state, rows, last, timed)
+        self._backlog.advance(rows, count)
+        return timed[:count]
 
 
-def fit_line(stamps_s: Array) -> tuple[float, float, float]:
-    """The period, the mean jitter and the first sample's time, despite a few gaps."""
+def fit_line(stamps_s: Array) -> Line:
+    """The line through a stream's first stamps, despite lost samples, stalls and wild stamps."""
     intervals_s = np.diff(stamps_s)
-    fourth_longest_s = np.sort(np.abs(intervals_s))[-min(4, len(intervals_s))]
-    usual = np.abs(intervals_s) <= 2.5 * fourth_longest_s
-    median_s = np.median(intervals_s)
-    even = np.abs(intervals_s - median_s) < 0.25 * median_s
+    sizes_s = np.sort(np.abs(intervals_s[intervals_s != 0]))
+    usual = np.abs(intervals_s) <= 2.5 * sizes_s[-min(4, len(sizes_s))]
     first_s = float(stamps_s[np.argmax(usual)])
-    bunched = np.mean(intervals_s < 0.5 * median_s) > 0.03
-    if not bunched and intervals_s[even].sum() > 0.8 * intervals_s[usual].sum():
-        counted = np.where(even | (intervals_s < 1.75 * median_s), intervals_s, np.nan)
-        return float(np.nanmean(counted)), float(intervals_s[even].std()), first_s
-    elapsed_s = np.append(0, np.cumsum(np.where(usual, intervals_s, intervals_s[usual].mean())))
+
+    # Stamps made at the sensor are whole periods apart, even where samples are lost.
+    median_s = _median(intervals_s)
+    periods = intervals_s[usual] / (median_s or np.inf)
+    whole = (np.abs(periods - periods.round()) < 0.25) & (periods > 0.5)
+    lost = 1 - whole.sum() / max(periods[whole].round().sum(), 1)
+    if whole.mean() > 0.9 and lost < 0.35 and (lost < 0.04 or not _is_rounded(periods)):
+        period_s = median_s * periods[whole].sum() / periods[whole].round().sum()
+        jitter_s = median_s * np.abs(periods - periods.round())[whole].mean()
+        return Line(first_s, float(period_s), float(jitter_s), len(stamps_s))
+
+    # A long interval is either a gap, to be closed up, or a stall that is made good after it.
+    closed_up_s = np.where(usual, intervals_s, intervals_s[usual].mean()).cumsum()
+    lines = [_robust_line(np.append(0, closed_up_s), first_s)]
+    if not usual.all():
+        lines.append(_robust_line((stamps_s - first_s).clip(-60, 60), first_s))
+    return min(lines, key=lambda line: line.jitter_s)
+
+
+def _is_rounded(periods: Array) -> bool:
+    """Whether uneven intervals come from stamps too coarse for the rate, and not from losses."""
+    return bool(np.ptp((periods - periods.mean()).cumsum()) < 1.2)
+
+
+def _robust_line(elapsed_s: Array, first_s: float) -> Line:
     index = np.arange(len(elapsed_s))
-    period_s, offset_s = np.polyfit(index, elapsed_s, 1)
-    jitter_s = np.abs(elapsed_s - offset_s - period_s * index).mean()
-    return float(period_s), float(jitter_s), first_s + min(float(offset_s), 0.0)
+    near = np.ones(len(index), bool)
+    for limit in (1.5, 1.5, 1.5, 2, 3, 4, 4):
+        period_s, offset_s = np.polyfit(index[near], elapsed_s[near], 1)
+        off_s = np.abs(elapsed_s - offset_s - period_s * index)
+        near = off_s <= limit * _median(off_s) + 1e-6
+    return Line(first_s + float(offset_s), float(period_s), _median(off_s), len(index))
 
 
-@compiled
-def _retime(states: Any, rows: Array, last: bool) -> Array:
+def _median(values: Array) -> float:
+    return float(np.sort(values)[len(values) // 2])
+
+
+@kernel
+def _retime(states: Any, rows: Array, last: bool, timed: Array) -> int:
     clock = states[0]
-    timed = np.empty((len(rows), 9))
     for i in range(len(rows)):
         period_s = clock["period_s"]
         expected_s = clock["line_s"] + period_s
-        late_s = rows[i, 0] + clock["shift_s"] - expected_s
+        late_s = rows[i, TIME] + clock["shift_s"] - expected_s
         tolerance_s = 0.6 * period_s + 3 * clock["jitter_s"]
-        missed_s = 0.0
+        missed_s, weight = 0.0, 1.0
         if abs(late_s) > tolerance_s:
             lasting_s = _lasting_offset(clock, rows, i, late_s, last)
-            if np.isnan(lasting_s):
-                return timed[:i]
+            if math.isnan(lasting_s):
+                return i
             if lasting_s > 0:
                 missed_s = period_s * np.rint((lasting_s + 2 * clock["jitter_s"]) / period_s)
-                clock["gaps"] += 1
+                expected_s += missed_s
                 late_s -= missed_s
+            elif lasting_s < -JUMP_BACK_S and clock["paused"]:
+                expected_s, late_s, missed_s = rows[i, TIME], 0.0, UNKNOWN_PAUSE_S
+                clock["shift_s"], clock["last_s"] = 0.0, -np.inf
             elif lasting_s < -JUMP_BACK_S:
                 clock["shift_s"] -= late_s
                 clock["jumps"] += 1
                 late_s = 0.0
             elif lasting_s < 0:  # the rate has risen: fit it afresh
                 clock["fitted"] = min(clock["fitted"], 0.25 / period_s)
+                tolerance_s = min(-late_s, JUMP_BACK_S)
+            else:
+                weight = 0.0  # delayed, which says nothing of the line
+            clock["gaps"] += missed_s > 0
         late_s = min(max(late_s, -tolerance_s), tolerance_s)
 
         # The gains of a least-squares line through n points.
         n = clock["fitted"] = min(clock["fitted"] + 1, MEMORY_S / period_s)
-        clock["line_s"] = expected_s + missed_s + late_s * 4 / (n + 3)
-        clock["period_s"] = max(period_s + late_s * 6 / (n * (n + 1)), 0.9 * period_s)
+        clock["line_s"] = expected_s + weight * late_s * 4 / (n + 3)
+        clock["period_s"] = max(period_s + weight * late_s * 6 / (n * (n + 1)), 0.9 * period_s)
         clock["jitter_s"] += (abs(late_s) - clock["jitter_s"]) * period_s / JITTER_MEMORY_S
         clock["last_s"] = max(clock["line_s"], clock["last_s"] + 0.1 * period_s)
 
-        timed[i, 0] = clock["last_s"]
-        for column in range(1, 7):
+        timed[i, TIME] = clock["last_s"]
+        for column in range(FORCE, INTERVAL):
             timed[i, column] = rows[i, column]
-        timed[i, 7] = period_s + missed_s
-        timed[i, 8] = missed_s
-    return timed
+        timed[i, INTERVAL] = period_s + missed_s
+        timed[i, MISSED] = missed_s
+        timed[i, FLAGS] = GAP if missed_s > 0 else 0
+        clock["paused"] = 0
+    clock["paused"] |= last
+    return len(rows)
 
 
-@compiled
+@part
 def _lasting_offset(clock: Any, rows: Array, i: int, late_s: float, last: bool) -> float:
-    """How far off the line the stamps stay from row i on: 0 if they return, NaN if not yet known."""
+    """How far off the line the stamps stay from row i on: 0 if they return, NaN if unknown."""
     period_s = clock["period_s"]
     side = 1.0 if late_s > 0 else -1.0
     patience_s = CATCH_UP_S + 8 * clock["jitter_s"]
     least_s, least_row = abs(late_s), i
     for j in range(i + 1, len(rows)):
-        off_s = side * (late_s + rows[j, 0] - rows[i, 0] - (j - i) * period_s)
+        off_s = side * (late_s + rows[j, TIME] - rows[i, TIME] - (j - i) * period_s)
         if off_s < 0.5 * period_s:
             return 0.0
         if off_s < least_s - 0.5 * period_s:

@@ -1,20 +1,36 @@
 """IMU samples in, steps out."""
 
+import math
 from collections import Counter
 
 import numpy as np
 
-from coop_loc.compiled import compiled
 from coop_loc.errors import InputError, Notify, ignore
-from coop_loc.foot.clock import SampleClock
-from coop_loc.records import Array, Step
+from coop_loc.foot.clock import Line, fit_line
+from coop_loc.foot.gyro_unit import GYRO_UNITS, GyroUnitWatch
+from coop_loc.foot.opening import Opening, examine
+from coop_loc.foot.pipeline import Pipeline
+from coop_loc.foot.rows import TIME
+from coop_loc.foot.segmentation import LONGEST_FLIGHT_S, RawStep
+from coop_loc.foot.steps import StepModel
+from coop_loc.records import Array, Step, StepFlag
 from coop_loc.settings.foot import FootSettings, ImuSettings
 
-GRAVITY = 9.80665
+BATCH_S = 0.015
+"""Single samples are gathered for this long, as a call costs more than a sample does."""
+BLOCK = 4096
+"""Large blocks are cut to a size that stays in the processor's cache."""
+PATIENCE_S = 10.0
+NEVER_RESTS = "the foot never rests, so no stance is found; the IMU must be fixed to a shoe"
+NO_TURNING = "the foot strides but hardly turns, in rad/s or deg/s; check the gyro and gyro_unit"
 
 
 class FootTracker:
-    """Step-wise ZUPT-aided inertial navigation of one foot."""
+    """Step-wise ZUPT-aided inertial navigation of one foot.
+
+    The steps do not depend on how the samples are split into blocks. Their x axis is some
+    horizontal direction fixed to the foot. A stream that cannot be used raises InputError.
+    """
 
     def __init__(
         self,
@@ -24,134 +40,123 @@ class FootTracker:
         settings: FootSettings,
         notify: Notify = ignore,
     ) -> None:
-        self.agent, self.point, self._imu = agent, point, imu
-        self.counts: Counter[str] = Counter()
-        self._held = np.empty((0, 7))
-        self._clock: SampleClock | None = None
-        self._scale = np.ones(7)
-        self._state = np.zeros(20)
-        self._cov = np.diag([0, 0, 0, 1e-4, 1e-4, 1e-4, 1e-3, 1e-3, 0])
-        self._attitude = np.eye(3)
-        self._level = np.eye(3)
-        self._seq = 0
+        self._ids = agent, point
+        self._imu, self._settings, self._notify = imu, settings, notify
+        self._held: list[Array] = []
+        self._samples = self._due = self._seq = 0
+        self._opening: Opening | None = None
+        self._pipeline: Pipeline | None = None
+        self._watch: GyroUnitWatch | None = None
+        self._stamp_s = -math.inf
+        self._told: set[str] = set()
 
     @property
     def rate_hz(self) -> float:
-        return 1 / self._clock.period_s if self._clock else 0.0
+        """0 until the first samples have shown it."""
+        return 1 / self._pipeline.clock.period_s if self._pipeline else 0.0
+
+    @property
+    def counts(self) -> Counter[str]:
+        """Samples taken in; those skipped, in all and by cause; gaps; clipped readings."""
+        faults = self._pipeline.counts() if self._pipeline else {}
+        return +Counter({"samples": self._samples, **faults})
 
     def add(self, samples: Array) -> list[Step]:
-        rows = np.array(samples, dtype=float).reshape(-1, 7)
-        if self._imu.rate and np.isnan(rows[:, 0]).all():
-            rows[:, 0] = (self.counts["samples"] + np.arange(len(rows))) / self._imu.rate
-        self.counts["samples"] += len(rows)
-        rows = rows[np.isfinite(rows).all(axis=1)]
-        if self._clock is None:
-            self._held = rows = np.concatenate([self._held, rows])
-            if len(rows) < 200:
-                return []
-            self._start(rows[:200])
-        return self._navigate(rows * self._scale, False)
+        """Take rows of t, ax, ay, az, gx, gy, gz in the source's units. t may be NaN."""
+        rows = np.array(samples, dtype=float, order="C", ndmin=2)
+        if not rows.size:
+            return []
+        if rows.shape[1:] != (7,):
+            raise InputError(f"IMU samples are rows of 7 values, not of shape {rows.shape}")
+        self._held.append(rows)
+        self._samples += len(rows)
+        return self._advance(last=False) if self._samples >= self._due else []
 
     def finish(self) -> list[Step]:
-        if self._clock is None:
-            raise InputError("too few IMU samples")
-        steps = self._navigate(np.empty((0, 7)), True)
-        return [*steps, self._reset()] if self._state[6] > self._state[7] else steps
-
-    def _start(self, rows: Array) -> None:
-        self._clock = SampleClock(rows[:, 0])
-        force = np.median(rows[:20, 1:4], axis=0)
-        self._scale[1:4] = GRAVITY / np.linalg.norm(force)
-        self._scale[4:] = np.pi / 180 if self._imu.gyro_unit == "deg/s" else 1
-        up = force / np.linalg.norm(force)
-        left = np.cross(up, np.eye(3)[np.abs(up).argmin()])
-        left /= np.linalg.norm(left)
-        self._level = np.array([np.cross(left, up), left, up])
-        self._attitude = self._level.copy()
-        self._state[6:10] = rows[0, 0]
-
-    def _navigate(self, rows: Array, last: bool) -> list[Step]:
-        assert self._clock
-        rows, steps = self._clock.add(rows, last), []
-        while (done := _run(self._state, self._attitude, self._cov, rows)) < len(rows):
-            steps.append(self._reset())
-            rows = rows[done:]
+        """The steps up to the last sample. More samples may follow."""
+        steps = self._advance(last=True)
+        if not self._seq:
+            raise InputError(NEVER_RESTS)
         return steps
 
-    def _reset(self) -> Step:
-        state, turn = self._state, self._attitude @ self._level.T
-        yaw = np.arctan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
-        kept = [0, 1, 2, 8]
-        cov = self._cov[np.ix_(kept, kept)] + np.diag([1e-4, 1e-4, 1e-4, 3e-5]) * (
-            1e-3 + np.linalg.norm(state[:3])
-        )
-        step = Step(
-            self.agent,
-            self.point,
-            float(state[6]),
-            np.append(state[:3], yaw),
-            cov,
-            self._seq,
-            duration_s=float(state[6] - state[7]),
-            stance_s=float(max(state[8] - max(state[9], state[7]), 0)),
-        )
-        back = np.array([[np.cos(yaw), np.sin(yaw), 0], [-np.sin(yaw), np.cos(yaw), 0], [0, 0, 1]])
-        self._attitude = back @ self._attitude
-        self._cov[kept] = self._cov[:, kept] = 0
-        state[:3], state[3:6], state[7] = 0, back @ state[3:6], state[6]
-        self._seq += 1
-        return step
+    def _advance(self, last: bool) -> list[Step]:
+        held, self._held = self._held or [np.empty((0, 7))], []
+        samples = held[0] if len(held) == 1 else np.concatenate(held)
+        if not (opening := self._opening or self._open(samples, last)):
+            self._held, self._due = [samples], self._samples + 1 + len(samples) // 50
+            return []
+        self._due = self._samples + max(1, round(BATCH_S / opening.line.period_s))
+        if not opening.stamped:
+            index = np.arange(self._samples - len(samples), self._samples)
+            samples[:, TIME] = opening.line.start_s + index * opening.line.period_s
+        steps: list[Step] = []
+        if self._watch:
+            steps, samples = self._watch_gyro(self._watch, opening, samples)
+        return steps + self._navigate(samples, last)
 
+    def _open(self, samples: Array, last: bool) -> Opening | None:
+        opening = self._opening = examine(samples, self._imu, last, self._notify)
+        if opening:
+            self._watch = GyroUnitWatch(opening.line.period_s, opening.accel_scale)
+            self._start(opening.line, opening.accel_scale, GYRO_UNITS.get(self._imu.gyro_unit, 1.0))
+        return opening
 
-@compiled
-def _run(state: Array, attitude: Array, cov: Array, rows: Array) -> int:
-    """state: position, velocity, and the times of now, the reset, the last ZUPT and the landing."""
-    for i in range(len(rows)):
-        t, dt = rows[i, 0], rows[i, 7]
-        force, rate = rows[i, 1:4].copy(), rows[i, 4:7].copy()
-        unrest = np.sum(rate**2) + (np.sqrt(np.sum(force**2)) - GRAVITY) ** 2 / 4
-        still = unrest < 0.5
-        stood_s = state[8] - max(state[9], state[7])
-        if state[6] == state[8] and (stood_s > 1 or (unrest >= 0.5 and stood_s > 0.06)):  # noqa: SIM102
-            if state[6] - state[7] > 0.4:
-                return i
-        half = _turn(rate * dt / 2)
-        attitude[:] = attitude @ half
-        force = attitude @ force
-        attitude[:] = attitude @ half
-        state[3:6] += force * dt
-        state[5] -= GRAVITY * dt
-        state[:3] += state[3:6] * dt
-        carry = np.eye(9)
-        carry[:3, 3:6] = np.eye(3) * dt
-        carry[3:6, 6:] = -_cross(force) * dt
-        cov[:] = carry @ cov @ carry.T
-        for k in range(3):
-            cov[3 + k, 3 + k] += 1e-3 * dt
-            cov[6 + k, 6 + k] += 1e-6 * dt
-        if still:
-            if t - state[8] > 0.1:
-                state[9] = t
-            state[8] = t
-            error = np.zeros(9)
-            for k in range(3, 6):
-                gain = cov[k] / (cov[k, k] + 1e-4 + 0.02 * unrest)
-                error -= gain * (state[k] + error[k])
-                cov -= np.outer(gain, cov[k])
-            state[:6] += error[:6]
-            attitude[:] = _turn(error[6:]) @ attitude
-        state[6] = t
-    return len(rows)
+    def _start(self, line: Line, accel_scale: float, gyro_scale: float) -> Pipeline:
+        scales = accel_scale, gyro_scale
+        self._pipeline = Pipeline(line, scales, self._imu.gyro_lag, self._settings)
+        self._model = StepModel(self._settings.level_floor)
+        return self._pipeline
 
+    def _watch_gyro(
+        self, watch: GyroUnitWatch, opening: Opening, samples: Array
+    ) -> tuple[list[Step], Array]:
+        """The gyro is read as rad/s, which does no harm at rest, until it proves to be in deg/s.
 
-@compiled
-def _cross(v: Array) -> Array:
-    return np.array([[0, -v[2], v[1]], [v[2], 0, -v[0]], [-v[1], v[0], 0]])
+        Returns the steps up to that proof, and the samples that are left.
+        """
+        count, unit = watch.add(samples), self._imu.gyro_unit
+        self._watch = None if watch.verdict else watch
+        if watch.verdict in (None, "rad/s" if unit == "auto" else unit):
+            return [], samples
+        if unit != "auto":
+            doubt = f"gyro_unit is {unit}, but the readings look like {watch.verdict}"
+            self._notify(NO_TURNING if watch.verdict == "neither" else doubt)
+            return [], samples
+        if watch.verdict == "neither":
+            raise InputError(NO_TURNING)
 
+        self._notify("angular rate is taken to be in deg/s; gyro_unit can say otherwise")
+        passed = self._samples - len(samples) + count
+        steps = self._navigate(samples[:count], last=False) if passed >= opening.samples else []
+        history, line = watch.history(), opening.line
+        if passed > len(history):
+            stamps_s = history[: opening.samples, TIME]
+            line = fit_line(stamps_s[np.isfinite(stamps_s)])
+        for raw in self._start(line, opening.accel_scale, GYRO_UNITS["deg/s"]).add(history, False):
+            if raw.t_s > self._stamp_s:
+                duration_s = min(raw.duration_s, raw.t_s - self._stamp_s)
+                steps.append(self._step(raw._replace(duration_s=duration_s)))
+        return steps, samples[count:]
 
-@compiled
-def _turn(v: Array) -> Array:
-    angle, cross = np.sqrt(np.sum(v**2)) + 1e-12, _cross(v)
-    return (
-        np.eye(3) + np.sin(angle) / angle * cross + (1 - np.cos(angle)) / angle**2 * cross @ cross
-    )
+    def _navigate(self, samples: Array, last: bool) -> list[Step]:
+        assert self._pipeline
+        steps: list[Step] = []
+        for start in range(0, len(samples) or 1, BLOCK):
+            final = last and start + BLOCK >= len(samples)
+            steps += map(self._step, self._pipeline.add(samples[start : start + BLOCK], final))
+        if not self._seq and not last and self._pipeline.segmenter.searched_s > PATIENCE_S:
+            self._tell_once(f"so far {NEVER_RESTS}")
+        return steps
+
+    def _step(self, raw: RawStep) -> Step:
+        delta, cov = self._model.apply(raw)
+        flags = StepFlag(raw.flags)
+        if raw.duration_s > LONGEST_FLIGHT_S and not raw.stance_s:
+            self._tell_once("at times the foot never rests for seconds, and its track is a guess")
+        seq, self._seq, self._stamp_s = self._seq, self._seq + 1, raw.t_s
+        return Step(*self._ids, raw.t_s, delta, cov, seq, 0, flags, raw.duration_s, raw.stance_s)
+
+    def _tell_once(self, notice: str) -> None:
+        if notice not in self._told:
+            self._told.add(notice)
+            self._notify(notice)

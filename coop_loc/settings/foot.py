@@ -4,6 +4,8 @@ from typing import Literal
 
 from coop_loc.settings.base import Settings, setting
 
+MAX_GYRO_LAG_S = 0.05
+
 
 class ImuSettings(Settings):
     """One IMU's own properties, given beside its source."""
@@ -14,11 +16,30 @@ class ImuSettings(Settings):
     accel_unit: Literal["auto", "m/s^2", "g"] = setting("auto", "Unit of acceleration.")
     gyro_unit: Literal["auto", "rad/s", "deg/s"] = setting("auto", "Unit of angular rate.")
     gyro_lag: float = setting(
-        0.0, "How much later the gyro reports than the accelerometer.", "s", ge=-0.05, le=0.05
+        0.0,
+        "How much later the gyro reports than the accelerometer; `coop-loc calibrate` finds it.",
+        "s",
+        ge=-MAX_GYRO_LAG_S,
+        le=MAX_GYRO_LAG_S,
     )
 
 
 class FootSettings(Settings):
     """`foot`: how every foot of the team is tracked."""
 
-    level_floor: bool = setting(True, "Hold the height over steps that look level.")
+    level_floor: bool = setting(
+        True, "Hold the height over steps that look level. Switch off on gentle slopes."
+    )
+    standstill_lock: bool = setting(
+        True, "Hold the pose, and learn the gyro's bias, while the foot is at rest."
+    )
+    stance_threshold: float | None = setting(
+        None,
+        "The paper's fixed threshold in place of the adaptive detector; 0.6 suits walking.",
+        "rad/s",
+        gt=0,
+        le=10,
+    )
+    stance_window: float = setting(
+        0.06, "The span of data by which a stance is judged.", "s", ge=0.02, le=0.3
+    )

@@ -21,7 +21,7 @@ ANCHORS = {"door": (0.0, 2.0, 1.2)}
 def _room(door_x: float, corridor_y: float, depth_m: float, z: float = 0.0) -> Route:
     """From the corridor through a door, round the walls of a room, and out again."""
     inside_y, far_y = corridor_y + math.copysign(2.2, depth_m), corridor_y + depth_m
-    corners = [(0, corridor_y), (0, inside_y), (-2, inside_y), (-2, far_y), (2, far_y)]
+    corners = [(0.0, corridor_y), (0, inside_y), (-2, inside_y), (-2, far_y), (2, far_y)]
     corners += [(2, inside_y), (0.4, inside_y), (0.4, corridor_y)]
     return [Go(door_x + dx, y, z) for dx, y in corners]
 

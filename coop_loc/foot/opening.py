@@ -1,0 +1,131 @@
+"""What the first samples tell of a stream: its rate, its unit, and whether it can be used."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.constants import g as GRAVITY
+
+from coop_loc.errors import InputError, Notify
+from coop_loc.foot.clock import Line, fit_line
+from coop_loc.foot.rows import FORCE, RATE, TIME
+from coop_loc.records import Array
+from coop_loc.settings.foot import ImuSettings
+
+OPENING_S = 1.5
+LONGEST_INTERVAL_S = 0.2
+"""A longer one counts as this long, so that the opening holds several bursts of samples."""
+STUCK_SAMPLES = 500
+MAX_SAMPLES = 40_000
+MIN_SAMPLES = 8
+MIN_RATE_HZ = 35.0
+QUIET_S = 0.1
+ACCEL_UNITS = {"m/s^2": 1.0, "g": GRAVITY}
+
+
+@dataclass(frozen=True)
+class Opening:
+    samples: int
+    """How many were looked at."""
+    stamped: bool
+    """If not, times come from the `rate` setting."""
+    line: Line
+    accel_scale: float
+
+
+def examine(samples: Array, imu: ImuSettings, last: bool, notify: Notify) -> Opening | None:
+    """None until there are enough samples. The answer does not depend on any beyond those."""
+    samples = samples[:MAX_SAMPLES]
+    last = last or len(samples) == MAX_SAMPLES
+    stuck = (
+        min(STUCK_SAMPLES, round(OPENING_S * imu.rate) + MIN_SAMPLES) if imu.rate else STUCK_SAMPLES
+    )
+    for count in (stuck, 8 * stuck, MAX_SAMPLES):  # so as not to search a whole file
+        index = _usable(samples[:count])
+        stamps_s = samples[index, TIME]
+        index, stamps_s = index[np.isfinite(stamps_s)], stamps_s[np.isfinite(stamps_s)]
+        intervals_s = np.diff(stamps_s).clip(-LONGEST_INTERVAL_S, LONGEST_INTERVAL_S)
+        if len(enough := np.flatnonzero(intervals_s.cumsum() >= OPENING_S)):
+            index = index[: enough[0] + 2]
+            break
+        if count == stuck and not intervals_s.any() and len(_usable(samples[:count])):
+            if len(samples) < stuck and not last:
+                return None
+            return _unstamped(samples[:count], imu, notify)
+    else:
+        if not last:
+            return None
+    _require_enough(len(index), len(samples))
+    line = fit_line(samples[index, TIME])
+    if not line.period_s > 1e-5:
+        raise InputError("the stamps barely advance, or run backwards; they must be in seconds")
+    _require_rate(1 / line.period_s)
+    if imu.rate and abs(imu.rate * line.period_s - 1) > 0.1:
+        notify(f"the stamps show {1 / line.period_s:.4g} Hz, and are used in place of rate")
+    scale = _accel_scale(samples[index], line.period_s, imu, notify)
+    return Opening(int(index[-1]) + 1, True, line, scale)
+
+
+def _usable(samples: Array) -> NDArray[np.intp]:
+    """Indices of the samples with finite readings that do not just repeat the one before."""
+    fresh = np.append(True, (samples[1:] != samples[:-1]).any(axis=1))[: len(samples)]
+    return np.flatnonzero(fresh & np.isfinite(samples[:, FORCE:]).all(axis=1))
+
+
+def _unstamped(samples: Array, imu: ImuSettings, notify: Notify) -> Opening:
+    finite = samples[np.isfinite(samples[:, FORCE:]).all(axis=1)]
+    _require_enough(len(finite), len(samples))
+    stamp_s = float(np.nan_to_num(finite[0, TIME], posinf=0, neginf=0))
+    if not imu.rate:
+        state = "missing" if np.isnan(finite[0, TIME]) else f"all {stamp_s or 'zero'}"
+        raise InputError(
+            f"the stamps are {state}; set rate to the sample rate in Hz, "
+            "or for a topic set stamp: receive"
+        )
+    _require_rate(imu.rate)
+    line = Line(stamp_s, 1 / imu.rate, 0.0, len(samples))
+    return Opening(len(samples), False, line, _accel_scale(finite, line.period_s, imu, notify))
+
+
+def _require_enough(usable: int, count: int) -> None:
+    if usable < MIN_SAMPLES:
+        raise InputError(f"too few IMU samples: {usable} of {count} are finite and not repeats")
+
+
+def _require_rate(rate_hz: float) -> None:
+    if rate_hz < MIN_RATE_HZ:
+        raise InputError(
+            f"the sample rate is too low to follow a foot: {rate_hz:.3g} Hz, "
+            "where 40 Hz is the least and 100 Hz or more is better"
+        )
+
+
+def _accel_scale(samples: Array, period_s: float, imu: ImuSettings, notify: Notify) -> float:
+    """The factor to m/s^2, from what the accelerometer reads where the foot turns least."""
+    sizes = np.sqrt(np.square(samples[:, FORCE:RATE].clip(-1e9, 1e9)).sum(axis=1))
+    rates = np.abs(samples[:, RATE:]).sum(axis=1).clip(max=1e9)
+    if len(awake := np.flatnonzero(sizes > 0)) > len(sizes) / 2 and not rates[sizes == 0].any():
+        sizes, rates = sizes[awake[0] :], rates[awake[0] :]  # drivers may start with zeros
+    width = min(len(sizes), max(3, round(QUIET_S / period_s)))
+    start = int(np.convolve(rates, np.ones(width), "valid").argmin())
+    quiet = np.sort(sizes[start : start + width])
+    gravity, spread = float(quiet[width // 2]), float(quiet[-1 - width // 4] - quiet[width // 4])
+    # With gravity in it, a foot's mean force is at most a few times that at rest.
+    if gravity < 0.4 or sizes.clip(max=20 * gravity).mean() > 5 * gravity:
+        raise InputError(
+            f"the accelerometer reads {gravity:.2g} at rest, so the driver has removed gravity; "
+            "use its raw acceleration"
+        )
+    fitting = [unit for unit, k in ACCEL_UNITS.items() if 0.6 < k * gravity / GRAVITY < 2.2]
+    if not fitting or imu.accel_unit not in ("auto", *fitting):
+        expected = (
+            "9.8 m/s^2 or 1 g" if imu.accel_unit == "auto" else f"gravity in {imu.accel_unit}"
+        )
+        raise InputError(
+            f"the accelerometer reads {gravity:.3g} at rest, which is not {expected}; "
+            "check accel_unit, and that the driver has not removed gravity"
+        )
+    if imu.accel_unit == "auto" and fitting == ["g"]:
+        notify("acceleration is taken to be in g; accel_unit can say otherwise")
+    # In motion, the error of scale is left for the filter to find.
+    return GRAVITY / gravity if spread < 0.02 * gravity else ACCEL_UNITS[fitting[0]]

@@ -1,0 +1,302 @@
+"""Step-wise inertial navigation: the paper's Algorithm 1.
+
+Position and yaw are reset at the last still tick of a stance. The step is given out a moment
+later, once it is clear that the stance has ended; if it goes on, the parts add up to one step.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coop_loc.foot.inertial import (
+    POSE,
+    POSITION,
+    VELOCITY,
+    attitude,
+    coast,
+    forget,
+    level,
+    new_filter,
+    predict,
+    slip,
+    vertical_bias_variance,
+)
+from coop_loc.foot.kernels import kernel, part
+from coop_loc.foot.rows import FLAGS, INTERVAL, LONGEST_BRIDGE_S, MISSED, TIME, UNREST, WOBBLE
+from coop_loc.foot.stance import (
+    STEADY_WOBBLE,
+    admit_large_bias,
+    is_impossible,
+    is_rest,
+    is_stance,
+    rate_is_bias,
+    zero_rate_update,
+    zero_velocity_update,
+)
+from coop_loc.foot.stillness import REST_WINDOW_S
+from coop_loc.foot.vectors import inverse, product, squared, vector
+from coop_loc.records import Array, StepFlag
+from coop_loc.settings.foot import FootSettings
+
+CONFIRM_S = 0.09
+TOUCH_DOWN_S = 0.4
+SETTLED_UNREST = 0.7
+SWING_SPEED = 0.7
+SHORTEST_STEP_S = 0.3
+STANDING_STEP_S = 1.0
+LONGEST_FLIGHT_S = 3.0
+"""After this long without a stance, integration is no better than a guess."""
+STILL_UNREST = 0.3
+STILL_RATIO = 2.0
+"""A foot is still within this much of the least unrest of its stance."""
+STILL_SLIP = 0.4
+STILL_MEMORY_S = 0.5
+FIRST_UNREST, LOOSEST_FIRST_UNREST = 0.5, 1.3
+"""Of a stance to level on, at first and after a second's search."""
+FIXED_UNREST = 0.2
+"""With a fixed threshold every update has the weight of this much unrest."""
+NO_STANCE = int(StepFlag.NO_STANCE)
+
+
+class RawStep(NamedTuple):
+    """A step as the filter has it, in the filter's level frame."""
+
+    t_s: float
+    moved_m: Array
+    cov: Array
+    """Of x, y, z and yaw."""
+    yaw_rad: float
+    """The heading at its end."""
+    duration_s: float
+    stance_s: float
+    moving_s: float
+    """The part of the duration without a standstill lock."""
+    blind_s: float
+    """The part in which the foot was not followed at all."""
+    bias_variance: float
+    """Of the gyro about the vertical, (rad/s)^2."""
+    flags: int
+
+
+STEP = np.dtype(
+    [(name, "f8", {"moved_m": (3,), "cov": (4, 4)}.get(name, ())) for name in RawStep._fields[:-1]]
+    + [("flags", "i8")]
+)
+# Times ending in _at count the seconds of data, and so are safe from the stamps' jumps.
+TIMES = ("now_at", "zupt_at", "still_at", "landed_at", "reset_at", "began_at", "lost_at")
+STATE = np.dtype(
+    [
+        (name, "f8")
+        for name in (*TIMES, "t_s", "top_speed", "steady_s", "rested_s", "moving_s", "blind_s")
+    ]
+    + [(name, "?") for name in ("started", "tracking", "still", "pending", "given", "steadied")]
+    + [
+        ("settled", "?"),
+        ("locks", "?"),
+        ("resets", "?"),
+        ("threshold", "f8"),
+        ("least_unrest", "f8"),
+        ("flags", "i8"),
+    ]
+    + [("first_attitude", "f8", 4)],
+    align=True,
+)
+
+
+class Segmenter:
+    """Without `resets` the filter runs on, and each step holds all motion since the start."""
+
+    def __init__(self, settings: FootSettings, resets: bool = True) -> None:
+        self.filter = new_filter()
+        self._state, self._step = np.zeros(1, STATE), np.zeros(1, STEP)
+        self._state["locks"], self._state["resets"] = settings.standstill_lock, resets
+        self._state["threshold"] = settings.stance_threshold or 0.0
+
+    @property
+    def searched_s(self) -> float:
+        """For how long the first stance has been awaited; 0 once it has come."""
+        state = self._state[0]
+        return 0.0 if state["started"] else float(state["now_at"])
+
+    def add(self, ticks: Array, last: bool) -> list[RawStep]:
+        steps = []
+        done, whole = _navigate(self._state, self.filter, self._step, ticks, 0, last)
+        while whole:
+            steps.append(RawStep(*self._step.item()))
+            self._step = np.zeros(1, STEP)
+            done, whole = _navigate(self._state, self.filter, self._step, ticks, done, last)
+        return steps
+
+
+@kernel
+def _navigate(
+    states: Any, filters: Any, steps: Any, ticks: Array, start: int, last: bool
+) -> tuple[int, bool]:
+    """Advance until the step is whole. Returns the next tick, and whether it is."""
+    foot, state, step = states[0], filters[0], steps[0]
+    for i in range(start, len(ticks)):
+        tick = ticks[i]
+        stance = foot["tracking"] and _is_stance(foot, state, tick)
+        astray = not stance and is_impossible(state, tick)
+        if foot["tracking"] and (tick[MISSED] > LONGEST_BRIDGE_S or astray):
+            if foot["still"]:
+                _reset(foot, state, step)
+            foot["tracking"] = foot["still"] = False
+            foot["lost_at"] = foot["now_at"] + tick[MISSED]
+            foot["blind_s"] += foot["now_at"] - foot["reset_at"]
+            if foot["pending"]:
+                return i, _close(foot)
+        if foot["tracking"]:
+            _follow(foot, state, step, tick, stance)
+        else:
+            _search(foot, state, tick)
+
+        now_at = foot["now_at"]
+        if foot["still"]:
+            if now_at - max(foot["landed_at"], foot["began_at"]) >= STANDING_STEP_S:
+                _reset(foot, state, step)
+                return i + 1, _close(foot)
+        elif foot["pending"] and _has_left(foot, state):
+            if step["duration_s"] >= SHORTEST_STEP_S or not foot["given"]:
+                return i + 1, _close(foot)
+            foot["pending"] = False
+        elif foot["started"] and now_at - max(foot["reset_at"], foot["lost_at"]) > LONGEST_FLIGHT_S:
+            if foot["tracking"] and now_at - foot["zupt_at"] > LONGEST_FLIGHT_S / 2:
+                foot["tracking"], foot["lost_at"] = False, now_at
+            _reset(foot, state, step)
+            return i + 1, _close(foot)
+    if last and foot["started"] and foot["now_at"] > foot["began_at"]:
+        if not foot["pending"] or foot["still"]:
+            _reset(foot, state, step)
+        return len(ticks), _close(foot)
+    return len(ticks), False
+
+
+@part
+def _has_left(foot: Any, state: Any) -> bool:
+    """Whether the stance is over. One that was never quiet may be only the foot's touch-down."""
+    waited_s = foot["now_at"] - foot["reset_at"]
+    swinging = squared(vector(state["x"], VELOCITY)) > SWING_SPEED**2
+    return waited_s >= (CONFIRM_S if swinging or foot["settled"] else TOUCH_DOWN_S)
+
+
+@part
+def _is_stance(foot: Any, state: Any, tick: Array) -> bool:
+    if foot["threshold"] > 0:
+        return tick[UNREST] < foot["threshold"]
+    airborne_s = foot["now_at"] + tick[INTERVAL] - foot["zupt_at"]
+    return is_stance(state, tick, airborne_s, foot["top_speed"])
+
+
+@part
+def _is_still(foot: Any, state: Any, tick: Array) -> bool:
+    """Whether a tick of a stance is of its core, where the foot is flat and a step may end."""
+    unrest, now_at = tick[UNREST], foot["now_at"]
+    if now_at - foot["zupt_at"] > CONFIRM_S or now_at - foot["still_at"] > STILL_MEMORY_S:
+        foot["least_unrest"] = unrest
+    foot["least_unrest"] = min(foot["least_unrest"], unrest)
+    if unrest < STILL_UNREST or foot["threshold"] > 0:
+        return True
+    slow = squared(slip(state, tick, tick[INTERVAL])) < (STILL_SLIP * (1 + unrest)) ** 2
+    return slow and unrest < STILL_UNREST + STILL_RATIO * foot["least_unrest"]
+
+
+@part
+def _follow(foot: Any, state: Any, step: Any, tick: Array, stance: bool) -> None:
+    dt, unrest, fixed = tick[INTERVAL], tick[UNREST], foot["threshold"] > 0
+    now_at = foot["now_at"] + dt
+    still = stance and _is_still(foot, state, tick)
+    if foot["still"] and not still:
+        _reset(foot, state, step)
+
+    foot["steady_s"] = foot["steady_s"] + dt if tick[WOBBLE] < STEADY_WOBBLE else 0.0
+    is_bias = rate_is_bias(foot["steady_s"], foot["rested_s"])
+    locked = foot["locks"] and stance and is_rest(state, tick, is_bias)
+    predict(state, tick, locked)
+    if stance:
+        zero_velocity_update(state, tick, FIXED_UNREST if fixed else unrest)
+        foot["zupt_at"] = now_at
+    speed = math.sqrt(squared(vector(state["x"], VELOCITY)))
+    foot["top_speed"] = (
+        speed if stance and unrest < STILL_UNREST else max(foot["top_speed"] * (1 - dt), speed)
+    )
+    if not locked:
+        foot["moving_s"] += dt
+    elif now_at > REST_WINDOW_S:
+        if foot["steady_s"] > REST_WINDOW_S and not foot["steadied"]:
+            foot["steadied"] = True
+            admit_large_bias(state, tick)
+        zero_rate_update(state, tick)
+        foot["rested_s"] += dt
+    if still:
+        if now_at - foot["still_at"] > CONFIRM_S + dt:
+            foot["landed_at"] = now_at
+        foot["still_at"] = now_at
+    foot["still"], foot["now_at"], foot["t_s"] = still, now_at, tick[TIME]
+    foot["flags"] |= int(tick[FLAGS])
+
+
+@part
+def _search(foot: Any, state: Any, tick: Array) -> None:
+    """Wait for a stance to level on: at the start, and whenever the foot has been lost."""
+    passed_s = tick[INTERVAL] + (tick[MISSED] if tick[MISSED] > LONGEST_BRIDGE_S else 0.0)
+    now_at = foot["now_at"] = foot["now_at"] + passed_s
+    foot["t_s"] = tick[TIME]
+    if foot["started"]:
+        foot["blind_s"] += passed_s
+        foot["flags"] |= int(tick[FLAGS])
+        coast(state, tick)
+    loosened = min(max(now_at - foot["lost_at"], 0.0), 1.0) ** 2
+    limit = FIRST_UNREST + loosened * (LOOSEST_FIRST_UNREST - FIRST_UNREST)
+    if tick[UNREST] >= (foot["threshold"] or limit):
+        return
+    level(state, tick, 0.02 + 0.1 * tick[UNREST], 0.02 + 0.2 * tick[UNREST])
+    if not foot["started"]:
+        foot["began_at"] = foot["reset_at"] = now_at
+        for k in range(4):
+            foot["first_attitude"][k] = state["attitude"][k]
+    foot["started"] = foot["tracking"] = foot["still"] = True
+    foot["zupt_at"] = foot["still_at"] = foot["landed_at"] = now_at
+    foot["least_unrest"] = tick[UNREST]
+
+
+@part
+def _reset(foot: Any, state: Any, step: Any) -> None:
+    """Move the filter's position and yaw, with their covariance, into the step."""
+    x, cov = state["x"], step["cov"]
+    if foot["tracking"]:
+        for a in range(4):  # an error in the yaw so far swings this part sideways
+            cov[0, a] -= x[POSITION + 1] * cov[3, a]
+            cov[1, a] += x[POSITION] * cov[3, a]
+        for a in range(4):
+            cov[a, 0] -= x[POSITION + 1] * cov[a, 3]
+            cov[a, 1] += x[POSITION] * cov[a, 3]
+        for a in range(4):
+            for b in range(4):
+                cov[a, b] = cov[a, b] * foot["resets"] + state["cov"][POSE[a], POSE[b]]
+        for k in range(3):
+            step["moved_m"][k] = step["moved_m"][k] * foot["resets"] + x[POSITION + k]
+    if foot["resets"]:
+        for k in POSE:
+            forget(state, k)
+
+    first = foot["first_attitude"]
+    turned = product(attitude(state), inverse((first[0], first[1], first[2], first[3])))
+    step["yaw_rad"] = 2 * math.atan2(turned[3], turned[0])
+    step["t_s"], step["duration_s"] = foot["t_s"], foot["now_at"] - foot["began_at"]
+    stood_s = foot["now_at"] - max(foot["landed_at"], foot["began_at"])
+    step["stance_s"] = stood_s if foot["still"] else 0.0
+    step["moving_s"] += foot["moving_s"]
+    step["blind_s"] += foot["blind_s"]
+    step["bias_variance"] = vertical_bias_variance(state)
+    step["flags"] |= foot["flags"] | (0 if foot["still"] else NO_STANCE)
+    foot["moving_s"], foot["blind_s"], foot["flags"] = 0.0, 0.0, 0
+    foot["settled"] = foot["least_unrest"] < SETTLED_UNREST
+    foot["reset_at"], foot["pending"] = foot["now_at"], True
+
+
+@part
+def _close(foot: Any) -> bool:
+    foot["began_at"], foot["pending"], foot["given"] = foot["reset_at"], False, True
+    return True
