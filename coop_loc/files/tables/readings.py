@@ -27,6 +27,7 @@ from coop_loc.records import (
 )
 from coop_loc.settings.foot import ImuSettings
 from coop_loc.settings.sources import METRES_PER_UNIT, RangeSource, SourceOptions
+from coop_loc.settings.team import POINT_KINDS
 
 IMU_COLUMNS = ("ax", "ay", "az", "gx", "gy", "gz")
 DELTA_COLUMNS = ("dx", "dy", "dz", "dyaw")
@@ -42,7 +43,7 @@ def read_table(feed: Feed, notify: Notify = ignore) -> Iterator[Reading]:
     try:
         table = Table(Path(feed.source), notify)
     except OnlyHeaderError as error:
-        if feed.point:
+        if feed.kind in POINT_KINDS:
             raise
         notify(f"{error}; going on without it")
         return
