@@ -26,7 +26,7 @@ def generate_launch_description():
             *(SetEnvironmentVariable(*variable) for variable in loopback_environment().items()),
             IncludeLaunchDescription(
                 str(Path(__file__).with_name("team.launch.py")),
-                launch_arguments={"team": str(folder / TEAM_FILE)}.items(),
+                launch_arguments=[("team", str(folder / TEAM_FILE))],
             ),
         ]
     )

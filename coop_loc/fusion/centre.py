@@ -21,6 +21,7 @@ from coop_loc.settings.team import Start, Team
 FLOOD_PER_S = 250
 """More ranges than this on one link, within one second of their stamps, are a flood."""
 BACKLOG_STEPS = 8
+NOTICEABLE_M = 0.1
 
 Marks = dict[PointId, dict[int, tuple[int, float]]]
 """For each point and source, the latest last: how many steps were fused, and up to what stamp."""
@@ -46,6 +47,9 @@ class Centre:
         self._saved = marks_of(saved) if saved else defaultdict(dict)
         self._sources: dict[PointId, int] = {}
         self._traffic: dict[tuple[str, str], tuple[int, int]] = {}
+        self._told: dict[PointId, Pose | None] = {}
+        """As of each agent's last step. The point "" is the body."""
+        self._outdated = set(team.agents)
         for point, sources in self._fused.items():
             for source_id, mark in sources.items():
                 self.inbox.resume(point, source_id, *mark)
@@ -73,7 +77,7 @@ class Centre:
         lacks = any(self.inbox.received(p, status.source_id) < s.start for p, s in held.items())
         if lacks and status.pose:
             # Steps are gone that this fusion never had, but the agent's own pose includes them.
-            self.fusion.set_pose(status.agent, start_at(status.pose))
+            self.set_pose(status.agent, start_at(status.pose))
             self.counts["agents taken over at their own pose"] += 1
         for point, seqs in held.items():
             if lacks and status.pose:
@@ -91,7 +95,31 @@ class Centre:
             if isinstance(record, Step):
                 point = record.agent, record.point
                 self._mark(point, record.source_id, record.seq + 1, record.t_s)
+                self._tell(record.agent)
+            else:
+                ends = (
+                    (record.from_id, record.to_id) if isinstance(record, Range) else [record.agent]
+                )
+                for agent in ends:
+                    if (told := self._told.get((agent, ""))) and record.t_s <= told.t_s:
+                        self._outdated.add(agent)
             yield record, rows
+
+    def body_pose(self, agent: str) -> Pose | None:
+        """As of the agent's last step, like a row of an offline track."""
+        if agent in self._outdated:
+            self._tell(agent)
+        return self._told[agent, ""]
+
+    def review_pose(self, agent: str) -> None:
+        """Let a large correction show without waiting for the agent's next step."""
+        told, present = self.body_pose(agent), self.fusion.body_pose(agent)
+        if present and (not told or math.dist(told.xyzyaw[:3], present.xyzyaw[:3]) > NOTICEABLE_M):
+            self._tell(agent)
+
+    def set_pose(self, agent: str, start: Start) -> None:
+        self.fusion.set_pose(agent, start)
+        self._outdated.add(agent)
 
     def check_clocks(self, now_s: float, own_clock_s: float) -> None:
         behind = [agent for agent in self.statuses if self.backlog(agent) > BACKLOG_STEPS]
@@ -108,6 +136,8 @@ class Centre:
         )
 
     def correction(self, agent: str) -> Correction:
+        if agent in self._outdated:
+            self._tell(agent)
         status, points = self.statuses.get(agent), {}
         for name in self.team.agents[agent].points:
             point = agent, name
@@ -115,7 +145,7 @@ class Centre:
             fused, saved = (
                 m[point].get(source_id, (0, 0.0))[0] for m in (self._fused, self._saved)
             )
-            received, pose = self.inbox.received(point, source_id), self.fusion.point_pose(*point)
+            received, pose = self.inbox.received(point, source_id), self._told[point]
             until_s = self.inbox.received_until_s(point)
             points[name] = PointCorrection(source_id, received, fused, saved, pose, until_s)
         return Correction(agent, self.run_id, points, self.odoms.get(agent))
@@ -123,6 +153,7 @@ class Centre:
     def reset(self) -> None:
         """Begin a new run at the team's starts. Steps that were fused stay spent."""
         self.fusion, self.run_id = Fusion(self.team), new_id()
+        self._outdated = set(self.team.agents)
 
     def snapshot(self) -> dict[str, Any]:
         marks = [
@@ -135,6 +166,12 @@ class Centre:
     def mark_saved(self, snapshot: dict[str, Any]) -> None:
         """Once a snapshot is safely on disk, the agents may forget its steps."""
         self._saved = marks_of(snapshot)
+
+    def _tell(self, agent: str) -> None:
+        self._outdated.discard(agent)
+        self._told[agent, ""] = self.fusion.body_pose(agent)
+        for point in self.team.agents[agent].points:
+            self._told[agent, point] = self.fusion.point_pose(agent, point)
 
     def _mark(self, point: PointId, source_id: int, count: int, t_s: float) -> None:
         sources = self._fused[point]

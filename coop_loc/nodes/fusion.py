@@ -216,7 +216,7 @@ class FusionNode(TeamNode):
                 agent.steps += 1
                 agent.owes_correction = True
                 if rows:
-                    agent.show(fusion.body_pose(record.agent), fill_in=steps <= BUSY_STEPS)
+                    agent.show(self._centre.body_pose(record.agent), fill_in=steps <= BUSY_STEPS)
 
     def _draw(self) -> None:
         now_s = self.now_s
@@ -240,15 +240,15 @@ class FusionNode(TeamNode):
             return "no agent has yet told whether the checkpoint is of its run"
         if frame.lstrip("/") not in ("", self._team.live.map_frame):
             return f"the pose is in {frame}, not in {self._team.live.map_frame}"
-        fusion = self._centre.fusion
-        if pose.xyzyaw[2] == pose.cov[2, 2] == 0 and (present := fusion.body_pose(name)):
+        centre = self._centre
+        if pose.xyzyaw[2] == pose.cov[2, 2] == 0 and (present := centre.body_pose(name)):
             pose.xyzyaw[2] = present.xyzyaw[2]
         try:
             start = start_at(pose)
         except ValueError:
             return "its numbers are not finite, or a variance is negative"
-        fusion.set_pose(name, start)
-        self._agents[name].show(fusion.body_pose(name))
+        centre.set_pose(name, start)
+        self._agents[name].show(centre.body_pose(name))
         self._agents[name].owes_correction = True
         self._save_now()
         return ""
@@ -259,7 +259,7 @@ class FusionNode(TeamNode):
         self._centre.reset()
         self._begin(self._centre)
         for name, agent in self._agents.items():
-            agent.show(self._centre.fusion.body_pose(name))
+            agent.show(self._centre.body_pose(name))
         self._save_now()
         response.success, response.message = True, "every agent is back at its start"
         return response

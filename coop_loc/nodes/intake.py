@@ -14,7 +14,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from coop_loc.nodes.pace import Pace
 
 DEPTH = 20_000
-"""Enough for a stall of a minute and a half at 200 Hz."""
+"""Fast DDS holds only 5000 (25 s at 200 Hz), but then makes a reliable publisher try again."""
 BATCH = 4000
 
 Taken = tuple[Any, dict[str, int]]

@@ -19,7 +19,7 @@ from coop_loc.records import Array, Pose
 from coop_loc.settings.team import Team
 
 REFRESH_S = 0.5
-"""Ranges move an agent between its steps too, and a new subscriber should not have to wait."""
+"""A pose is repeated this often, so that a new subscriber need not wait for a step."""
 TRAIL_SPACING_M = 0.25
 
 
@@ -91,7 +91,8 @@ class AgentOutputs:
     def refresh(self, centre: Centre) -> None:
         now_s = self._node.now_s
         if self._refresh_pace.is_due(now_s):
-            pose = centre.fusion.body_pose(self.name)
+            centre.review_pose(self.name)
+            pose = centre.body_pose(self.name)
             if pose and (pose.t_s or self.steps or self.body):
                 self.show(pose)
         is_owed = self.owes_correction and self._correction_limit.is_due(now_s)

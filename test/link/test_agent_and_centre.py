@@ -13,7 +13,7 @@ from coop_loc.files.checkpoint import read_checkpoint, write_checkpoint
 from coop_loc.fusion.centre import Centre
 from coop_loc.fusion.resume import Hearing
 from coop_loc.geometry import body_pose, dead_reckon
-from coop_loc.records import Pose, fusion_order
+from coop_loc.records import Fix, Pose, fusion_order
 from coop_loc.settings.team import Start
 from coop_loc.sim.marches import march
 
@@ -69,7 +69,7 @@ def test_each_step_is_fused_once_whatever_is_lost(loss):
 def test_a_correction_goes_under_the_steps_since_and_leaves_odom_alone():
     pair = Pair()
     pair.run([*STEPS[:40], None])
-    pair.centre.fusion.set_pose(AGENT, Start(x=100, y=-50, yaw=2))
+    pair.centre.set_pose(AGENT, Start(x=100, y=-50, yaw=2))
     correction = pair.centre.correction(AGENT)
     pair.run(STEPS[40:], loss=1)
     odom = pair.agent.odom
@@ -81,6 +81,16 @@ def test_a_correction_goes_under_the_steps_since_and_leaves_odom_alone():
     np.testing.assert_allclose(pair.agent.local_pose.xyzyaw, expected.xyzyaw, atol=1e-9)
     np.testing.assert_allclose(pair.agent.local_pose.cov, expected.cov, atol=1e-9)
     assert pair.agent.odom is odom
+
+
+def test_a_late_measurement_shows_without_another_step():
+    pair = Pair()
+    pair.run([*STEPS[:40], None])
+    before = pair.centre.body_pose(AGENT)
+    radio_m = before.xyzyaw[:3] + np.array([0.05, 0, 1.2])
+    pair.centre.add(Fix(AGENT, before.t_s, radio_m, np.eye(3) * 0.01), pair.now_s)
+    pair.run([None])
+    assert pair.centre.body_pose(AGENT).cov[1, 1] < before.cov[1, 1]
 
 
 def test_the_agent_forgets_only_what_a_checkpoint_holds(tmp_path):
