@@ -16,6 +16,7 @@ install:
 	@$(LOCK) $(MAKE) --no-print-directory --silent $(VENV)/installed
 	@$(LOCK) $(BIN)/coop-loc install-nodes --optional
 	@$(BIN)/python -m compileall -q coop_loc
+	@$(LOCK) $(MAKE) --no-print-directory --silent $(VENV)/compiled
 
 # The compat mode leaves room for the generated coop_loc.msg beside the checkout's sources.
 $(VENV)/installed: setup.py package.xml requirements/base.txt requirements/test.txt
@@ -25,6 +26,14 @@ $(VENV)/installed: setup.py package.xml requirements/base.txt requirements/test.
 	$(BIN)/python -m pip install --quiet --config-settings editable_mode=compat \
 		--editable ".[test]" $(KEEP_NUMPY)
 	touch $@
+
+# One run fills numba's cache, so that neither the first real run nor each node has to.
+$(VENV)/compiled: $(VENV)/installed $(wildcard coop_loc/foot/*.py coop_loc/fusion/*.py)
+	@echo "Compiling the filters"
+	-scratch=$$(mktemp -d) && trap 'rm -r "$$scratch"' EXIT \
+	&& $(BIN)/coop-loc simulate demo --out "$$scratch" >/dev/null \
+	&& $(BIN)/coop-loc run "$$scratch/team.yaml" --out "$$scratch/result" --smooth >/dev/null \
+	&& touch $@
 
 demo: install
 	$(BIN)/coop-loc simulate demo --out out/demo

@@ -64,4 +64,5 @@ def write_result(
             path.name for path in earlier if path.exists() and not (stage / path.name).exists()
         ]
     if stale:
-        notify(f"{folder}: not from this run, and left as they were: {', '.join(stale)}")
+        names = ", ".join(stale[:6]) + ", ..." * (len(stale) > 6)
+        notify(f"{folder}: not from this run, and left as they were: {names}")

@@ -96,7 +96,8 @@ def test_wheel_is_whole_and_needs_no_ros(wheel, tmp_path):
         "from coop_loc.share import share_folder; assert share_folder().parts[-3] == 'site'\n"
         "from coop_loc.cli.main import main; sys.exit(main())"
     )
-    assert_tracks(tmp_path, sys.executable, "-c", script, PYTHONPATH=str(tmp_path / "site"))
+    environment = {"PYTHONPATH": str(tmp_path / "site"), "NUMBA_DISABLE_JIT": "1"}
+    assert_tracks(tmp_path, sys.executable, "-c", script, **environment)
     for pattern in ("launch/*.py", "config/*", "msg/*", "srv/*", "resource/tf2_msgs/*/*"):
         packed = {path.name for path in (tmp_path / "site/share/coop_loc").glob(pattern)}
         assert packed == {path.name for path in ROOT.glob(pattern)}

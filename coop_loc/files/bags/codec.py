@@ -58,6 +58,3 @@ def with_variance(cdr: bytes) -> bytes:
     frame_length = int.from_bytes(cdr[12:16], "little" if cdr[1:2] == b"\1" else "big")
     floats_start = 16 + (frame_length + 1 + 3) // 4 * 4
     return cdr + _NO_VARIANCE if len(cdr) == floats_start + 16 else cdr
-
-
-imu_sample = messages.imu_sample
