@@ -4,9 +4,11 @@ No range is given: it shows as a plateau at the largest reading so far. A maker'
 filters round its edges, but its flanks stay far steeper than those of a true peak.
 """
 
+import math
 from typing import Any
 
 import numpy as np
+from scipy.constants import g as GRAVITY
 
 from coop_loc.foot.kernels import kernel, part
 from coop_loc.foot.rows import ANGLE_VARIANCE, FLAGS, FORCE, RATE, SPEED_VARIANCE, Backlog
@@ -84,7 +86,10 @@ def _mend(state: Any, rows: Array, first: int, channel: int, period_s: float, la
         flat += sign * rows[i, column] == peak
     rise, fall = _flank(rows, column, start, -1) * sign, _flank(rows, column, end - 1, 1) * sign
     slope = 2 * rise * fall / (rise + fall) if min(rise, fall) > 0 else 0.0
-    rounded = column >= RATE and peak > LEAST_ROUNDED_RATE and slope * length > STEEP * peak
+    # An impact can look like a rounded plateau, so a force must also be at a range in common use.
+    octaves = math.log2(peak / GRAVITY)
+    likely = peak > LEAST_ROUNDED_RATE if column >= RATE else abs(octaves - np.rint(octaves)) < 0.05
+    rounded = likely and slope * length > STEEP * peak
     if slope > 0 and (flat >= 3 or (length >= 3 and rounded) or (flat == 2 and length == 2)):
         state["range"][channel] = peak
     known = state["range"][channel]

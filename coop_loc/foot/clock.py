@@ -20,6 +20,7 @@ CATCH_UP_S = 0.08
 """How long stamps must stay off the line, on a stream without jitter, to be believed."""
 LONGEST_WAIT_S = 1.5
 JUMP_BACK_S = 0.5
+MOVES_APART_S = 3.0
 UNKNOWN_PAUSE_S = 5.0
 """Taken as missed where a stream stops, and starts again on an earlier clock."""
 GAP = int(StepFlag.GAP)
@@ -32,6 +33,7 @@ STATE = np.dtype(
         ("last_s", "f8"),  # the time given to it
         ("shift_s", "f8"),  # added to stamps, to undo the backward jumps of their clock
         ("fitted", "f8"),  # how many samples the line rests on
+        ("moved_s", "f8"),  # when the line was last moved to meet early stamps
         ("paused", "i8"),
         ("gaps", "i8"),
         ("jumps", "i8"),
@@ -52,7 +54,8 @@ class SampleClock:
         self._state = np.zeros(1, STATE)
         clock = self._state[0]
         clock["period_s"], clock["jitter_s"], clock["fitted"] = line[1:]
-        clock["line_s"], clock["last_s"] = line.start_s - line.period_s, -np.inf
+        clock["line_s"] = line.start_s - line.period_s
+        clock["last_s"] = clock["moved_s"] = -np.inf
         self._backlog = Backlog()
 
     @property
@@ -80,10 +83,10 @@ def fit_line(stamps_s: Array) -> Line:
     intervals_s = np.diff(stamps_s)
     sizes_s = np.sort(np.abs(intervals_s[intervals_s != 0]))
     usual = np.abs(intervals_s) <= 2.5 * sizes_s[-min(4, len(sizes_s))]
-    first_s = float(stamps_s[np.argmax(usual)])
+    median_s, first = _median(intervals_s), int(np.argmax(usual))
+    first_s = float(stamps_s[first] - first * median_s)
 
     # Stamps made at the sensor are whole periods apart, even where samples are lost.
-    median_s = _median(intervals_s)
     periods = intervals_s[usual] / (median_s or np.inf)
     whole = (np.abs(periods - periods.round()) < 0.25) & (periods > 0.5)
     lost = 1 - whole.sum() / max(periods[whole].round().sum(), 1)
@@ -138,12 +141,15 @@ def _retime(states: Any, rows: Array, last: bool, timed: Array) -> int:
                 late_s -= missed_s
             elif lasting_s < -JUMP_BACK_S and clock["paused"]:
                 expected_s, late_s, missed_s = rows[i, TIME], 0.0, UNKNOWN_PAUSE_S
-                clock["shift_s"], clock["last_s"] = 0.0, -np.inf
+                clock["shift_s"], clock["last_s"], clock["moved_s"] = 0.0, -np.inf, -np.inf
             elif lasting_s < -JUMP_BACK_S:
                 clock["shift_s"] -= late_s
                 clock["jumps"] += 1
                 late_s = 0.0
-            elif lasting_s < 0:  # the rate has risen: fit it afresh
+            elif lasting_s < 0 and expected_s - clock["moved_s"] > MOVES_APART_S:
+                expected_s, late_s = expected_s + lasting_s, late_s - lasting_s
+                clock["moved_s"] = expected_s
+            elif lasting_s < 0:  # early again, so the rate has risen: fit it afresh
                 clock["fitted"] = min(clock["fitted"], 0.25 / period_s)
                 tolerance_s = min(-late_s, JUMP_BACK_S)
             else:

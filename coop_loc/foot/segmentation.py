@@ -39,17 +39,18 @@ from coop_loc.foot.vectors import inverse, product, squared, vector
 from coop_loc.records import Array, StepFlag
 from coop_loc.settings.foot import FootSettings
 
-CONFIRM_S = 0.09
-TOUCH_DOWN_S = 0.4
-SETTLED_UNREST = 0.7
-SWING_SPEED = 0.7
 SHORTEST_STEP_S = 0.3
 STANDING_STEP_S = 1.0
+CONFIRM_S = 0.09
+TOUCH_DOWN_S = 0.4
+"""The wait before a step is given out; the longer one if the foot neither settled nor swings."""
+SETTLED_UNREST = 0.7
+SWING_SPEED = 0.7
 LONGEST_FLIGHT_S = 3.0
 """After this long without a stance, integration is no better than a guess."""
 STILL_UNREST = 0.3
 STILL_RATIO = 2.0
-"""A foot is still within this much of the least unrest of its stance."""
+"""A foot is still within STILL_UNREST plus this times the least unrest of its stance."""
 STILL_SLIP = 0.4
 STILL_MEMORY_S = 0.5
 FIRST_UNREST, LOOSEST_FIRST_UNREST = 0.5, 1.3
@@ -83,23 +84,36 @@ STEP = np.dtype(
     [(name, "f8", {"moved_m": (3,), "cov": (4, 4)}.get(name, ())) for name in RawStep._fields[:-1]]
     + [("flags", "i8")]
 )
-# Times ending in _at count the seconds of data, and so are safe from the stamps' jumps.
-TIMES = ("now_at", "zupt_at", "still_at", "landed_at", "reset_at", "began_at", "lost_at")
+# Times ending in _at count the seconds of data, and so are safe from jumps of the stamps.
 STATE = np.dtype(
     [
-        (name, "f8")
-        for name in (*TIMES, "t_s", "top_speed", "steady_s", "rested_s", "moving_s", "blind_s")
-    ]
-    + [(name, "?") for name in ("started", "tracking", "still", "pending", "given", "steadied")]
-    + [
-        ("settled", "?"),
+        ("threshold", "f8"),  # 0 for the adaptive detector
+        ("first_attitude", "f8", 4),
+        ("t_s", "f8"),
+        ("now_at", "f8"),
+        ("zupt_at", "f8"),
+        ("still_at", "f8"),
+        ("landed_at", "f8"),
+        ("reset_at", "f8"),
+        ("began_at", "f8"),  # the end of the previous step
+        ("lost_at", "f8"),
+        ("least_unrest", "f8"),
+        ("top_speed", "f8"),
+        ("steady_s", "f8"),
+        ("rested_s", "f8"),
+        ("moving_s", "f8"),  # these three: since the last reset
+        ("blind_s", "f8"),
+        ("flags", "i8"),
         ("locks", "?"),
         ("resets", "?"),
-        ("threshold", "f8"),
-        ("least_unrest", "f8"),
-        ("flags", "i8"),
-    ]
-    + [("first_attitude", "f8", 4)],
+        ("started", "?"),  # a first stance has been found
+        ("given", "?"),  # a first step has been given out
+        ("steadied", "?"),  # the gyro has been seen steady
+        ("tracking", "?"),
+        ("still", "?"),
+        ("pending", "?"),  # a reset has put a step together, which is not yet given out
+        ("settled", "?"),
+    ],
     align=True,
 )
 
@@ -140,11 +154,9 @@ def _navigate(
         stance = foot["tracking"] and _is_stance(foot, state, tick)
         astray = not stance and is_impossible(state, tick)
         if foot["tracking"] and (tick[MISSED] > LONGEST_BRIDGE_S or astray):
-            if foot["still"]:
+            if foot["still"] and foot["now_at"] > foot["reset_at"]:
                 _reset(foot, state, step)
-            foot["tracking"] = foot["still"] = False
-            foot["lost_at"] = foot["now_at"] + tick[MISSED]
-            foot["blind_s"] += foot["now_at"] - foot["reset_at"]
+            _lose(foot, tick[MISSED])
             if foot["pending"]:
                 return i, _close(foot)
         if foot["tracking"]:
@@ -163,7 +175,7 @@ def _navigate(
             foot["pending"] = False
         elif foot["started"] and now_at - max(foot["reset_at"], foot["lost_at"]) > LONGEST_FLIGHT_S:
             if foot["tracking"] and now_at - foot["zupt_at"] > LONGEST_FLIGHT_S / 2:
-                foot["tracking"], foot["lost_at"] = False, now_at
+                _lose(foot, 0.0)
             _reset(foot, state, step)
             return i + 1, _close(foot)
     if last and foot["started"] and foot["now_at"] > foot["began_at"]:
@@ -171,6 +183,16 @@ def _navigate(
             _reset(foot, state, step)
         return len(ticks), _close(foot)
     return len(ticks), False
+
+
+@part
+def _lose(foot: Any, missed_s: float) -> None:
+    """Give up the motion since the last reset, and look for a stance."""
+    foot["tracking"] = foot["still"] = False
+    foot["lost_at"] = foot["now_at"] + missed_s
+    foot["blind_s"] += foot["now_at"] - foot["reset_at"]
+    if missed_s <= LONGEST_BRIDGE_S:
+        foot["flags"] |= NO_STANCE
 
 
 @part
@@ -204,6 +226,7 @@ def _is_still(foot: Any, state: Any, tick: Array) -> bool:
 
 @part
 def _follow(foot: Any, state: Any, step: Any, tick: Array, stance: bool) -> None:
+    """One tick of ZUPT-aided inertial navigation."""
     dt, unrest, fixed = tick[INTERVAL], tick[UNREST], foot["threshold"] > 0
     now_at = foot["now_at"] + dt
     still = stance and _is_still(foot, state, tick)
@@ -217,13 +240,11 @@ def _follow(foot: Any, state: Any, step: Any, tick: Array, stance: bool) -> None
     if stance:
         zero_velocity_update(state, tick, FIXED_UNREST if fixed else unrest)
         foot["zupt_at"] = now_at
-    speed = math.sqrt(squared(vector(state["x"], VELOCITY)))
-    foot["top_speed"] = (
-        speed if stance and unrest < STILL_UNREST else max(foot["top_speed"] * (1 - dt), speed)
-    )
+    faded = 0.0 if stance and unrest < STILL_UNREST else foot["top_speed"] * (1 - dt)
+    foot["top_speed"] = max(faded, math.sqrt(squared(vector(state["x"], VELOCITY))))
     if not locked:
         foot["moving_s"] += dt
-    elif now_at > REST_WINDOW_S:
+    elif now_at > REST_WINDOW_S:  # until then, rest is only presumed
         if foot["steady_s"] > REST_WINDOW_S and not foot["steadied"]:
             foot["steadied"] = True
             admit_large_bias(state, tick)
@@ -245,7 +266,7 @@ def _search(foot: Any, state: Any, tick: Array) -> None:
     foot["t_s"] = tick[TIME]
     if foot["started"]:
         foot["blind_s"] += passed_s
-        foot["flags"] |= int(tick[FLAGS])
+        foot["flags"] |= int(tick[FLAGS]) | (0 if foot["flags"] or tick[FLAGS] else NO_STANCE)
         coast(state, tick)
     loosened = min(max(now_at - foot["lost_at"], 0.0), 1.0) ** 2
     limit = FIRST_UNREST + loosened * (LOOSEST_FIRST_UNREST - FIRST_UNREST)

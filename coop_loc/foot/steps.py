@@ -121,5 +121,5 @@ class StepModel:
 
 
 def _looks_level(dz_m: float, length_m: float, variance_m2: float) -> bool:
-    tolerance_m = max(LEVEL_M + LEVEL_SLOPE * length_m, 2 * math.sqrt(max(variance_m2, 0.0)))
+    tolerance_m = max(LEVEL_M + LEVEL_SLOPE * length_m, math.sqrt(max(variance_m2, 0.0)))
     return abs(dz_m) < min(tolerance_m, LOWEST_RISER_M)

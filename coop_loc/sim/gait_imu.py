@@ -47,7 +47,7 @@ class FootRecording:
 def simulate_walk(
     route: Route,
     rng: np.random.Generator,
-    sensor: Sensor = Sensor(),  # noqa: B008 (frozen)
+    sensor: Sensor = Sensor(),
     start: Sequence[float] = (0, 0, 0, 0),
     duration_s: float | None = None,
 ) -> dict[str, FootRecording]:

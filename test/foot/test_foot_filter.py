@@ -1,0 +1,76 @@
+"""The filter's error model, and the paper's claim about resets (its section 3.2)."""
+
+import numpy as np
+import pytest
+from foot_walks import ORIGIN, recording
+from scipy.spatial.transform import Rotation
+
+from coop_loc.foot import inertial, rows
+from coop_loc.foot.clock import fit_line
+from coop_loc.foot.pipeline import Pipeline
+from coop_loc.foot.segmentation import Segmenter
+from coop_loc.geometry import dead_reckon, rotation, wrap
+from coop_loc.records import Step
+from coop_loc.settings.foot import FootSettings
+
+
+def raw_steps(samples, resets, calibrated):
+    pipeline = Pipeline(fit_line(samples[:300, 0]), (1.0, 1.0), 0.0, FootSettings())
+    pipeline.segmenter = Segmenter(FootSettings(), resets)
+    if calibrated:
+        pipeline.segmenter.filter["cov"] = 0
+    return pipeline.add(samples.copy(), last=True)
+
+
+def reckoned(steps):
+    pose = ORIGIN
+    for raw in steps:
+        back = rotation(-pose.xyzyaw[3])
+        delta = back @ [*raw.moved_m, wrap(raw.yaw_rad - pose.xyzyaw[3])]
+        pose = dead_reckon(pose, Step("", "", raw.t_s, delta, back @ raw.cov @ back.T))
+        yield pose
+
+
+def test_steps_and_dead_reckoning_reproduce_the_filter_without_resets():
+    """As in the paper, the sensor is calibrated: a bias in doubt would tie the steps together."""
+    samples = recording(accel_bias=0, gyro_bias=0, gain_error=0).samples
+    stepwise, indefinite = (raw_steps(samples, resets, True) for resets in (True, False))
+    assert len(stepwise) == len(indefinite) > 25
+    for pose, whole in list(zip(reckoned(stepwise), indefinite, strict=True))[3:]:
+        assert pose.t_s == whole.t_s
+        assert pose.xyzyaw[:3] == pytest.approx(whole.moved_m, abs=0.01)
+        assert abs(wrap(pose.xyzyaw[3] - whole.yaw_rad)) < 1e-3
+        stds = np.sqrt(np.diag(whole.cov))
+        mismatch = np.abs((pose.cov - whole.cov) / np.outer(stds, stds)).max()
+        assert mismatch < 0.2, "every standard deviation within 10%"
+    assert mismatch < 0.1
+    assert np.abs(whole.cov[:2, 3]).max() > 0.3 * stds[0] * stds[3], "heading must matter"
+
+
+def test_resets_change_the_track_little_while_biases_are_learnt():
+    samples = recording().samples
+    stepwise, indefinite = (raw_steps(samples, resets, False) for resets in (True, False))
+    for pose, whole in zip(reckoned(stepwise), indefinite, strict=True):
+        error_m = pose.xyzyaw[:3] - whole.moved_m
+        assert (np.abs(error_m) < 0.001 + np.sqrt(np.diag(whole.cov)[:3])).all()
+
+
+def test_the_error_model_is_the_mechanizations_derivative():
+    tick = np.zeros(rows.TICK_COLUMNS)
+    tick[rows.FORCE : rows.INTERVAL + 1] = 3, -14, 8, 0.2, -0.4, 0.3, 0.01
+    attitude = Rotation.from_rotvec([0.4, -1.1, 2.0])
+
+    def advanced(error, cov=0.0):
+        state = inertial.new_filter()[0]
+        turned = Rotation.from_rotvec(error[6:9]) * attitude
+        state["x"], state["cov"], state["attitude"] = error, cov, np.roll(turned.as_quat(), 1)
+        inertial.predict(state, tick, False)
+        return state, Rotation.from_quat(np.roll(state["attitude"], -1))
+
+    nominal, nominal_attitude = advanced(np.zeros(inertial.SIZE))
+    for direction in np.eye(inertial.SIZE):
+        moved, moved_attitude = advanced(1e-6 * direction)
+        column = (moved["x"] - nominal["x"]) / 1e-6
+        column[6:9] = (moved_attitude * nominal_attitude.inv()).as_rotvec() / 1e-6
+        carried = advanced(0 * direction, np.outer(direction, direction))[0]["cov"] - nominal["cov"]
+        assert carried == pytest.approx(np.outer(column, column), abs=5e-5)
