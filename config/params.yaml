@@ -10,7 +10,7 @@
     live:
       ordering_window: 0.5   # s; a slow mesh needs longer than the default
       stale_after: 5.0       # s of silence before an agent is greyed out
-      checkpoint_period: 2.0 # s
+      checkpoint_period: 5.0 # s
     ranging:
       noise: 0.2             # m, the radio's typical error
 

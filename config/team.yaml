@@ -23,4 +23,4 @@ ranging:
     - {source: /uwb/rover_door, from: rover, to: door}   # sensor_msgs/Range, one topic a pair
 
 live:
-  ordering_window: 0.25              # s that the fusion waits for messages out of order
+  ordering_window: 0.2               # s that the fusion waits for messages out of order

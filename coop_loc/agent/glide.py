@@ -1,6 +1,7 @@
 """Poses between steps, so that what is published moves smoothly."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -11,6 +12,8 @@ LONGEST_S = 1.0
 """No glide takes longer, and none spans more of the steps' own time."""
 SHORTEST_S = 0.2
 FASTEST_M_S = 5.0
+STRIDE_S = 0.7
+"""Velocity is taken over at least this long, since feet do not share a stride evenly."""
 
 
 def blend(start: Pose, end: Pose, share: float) -> Pose:
@@ -37,10 +40,12 @@ class Glide:
         self._start = self.goal = pose
         self._began_s = self._stepped_s = now_s
         self._duration_s = 0.0
+        self._earlier: deque[Pose] = deque(maxlen=8)
 
     def head_for(self, pose: Pose, now_s: float) -> None:
         if pose.t_s != self.goal.t_s:
             duration_s, self._stepped_s = now_s - self._stepped_s, now_s
+            self._earlier.append(self.goal)
         elif np.abs(_difference(self.goal, pose)).max() < 1e-6:
             self.goal = pose
             return
@@ -59,10 +64,12 @@ class Glide:
 
     def velocity(self, now_s: float) -> Array:
         """Forward, left, up and yaw, per second of the steps' time."""
-        span_s = _span_s(self._start, self.goal)
-        if not span_s or now_s > self._began_s + self._duration_s + SHORTEST_S:
+        goal = self.goal
+        then = next((p for p in reversed(self._earlier) if goal.t_s - p.t_s >= STRIDE_S), None)
+        if then is None or now_s > self._began_s + self._duration_s + SHORTEST_S:
             return np.zeros(4)
-        return rotation(-self.at(now_s).xyzyaw[3]) @ _difference(self._start, self.goal) / span_s
+        heading_rad = blend(then, goal, 0.5).xyzyaw[3]
+        return rotation(-heading_rad) @ _difference(then, goal) / (goal.t_s - then.t_s)
 
 
 def _difference(start: Pose, end: Pose) -> Array:

@@ -13,7 +13,7 @@ from coop_loc.agent.link import new_id
 from coop_loc.agent.odometry import OdometrySteps
 from coop_loc.errors import InputError
 from coop_loc.msg import StepDelta
-from coop_loc.nodes.base import ERROR, WARN, Rate, TeamNode
+from coop_loc.nodes.base import CLOCK_JUMP_S, ERROR, WARN, Rate, TeamNode
 from coop_loc.nodes.graph import Graph, NodeSpec, topic
 from coop_loc.nodes.intake import Taken, lasting
 from coop_loc.nodes.parameters import declared
@@ -24,6 +24,7 @@ from coop_loc.settings.team import Point
 ENDED_S = 2.0
 """A source that is silent for this long has ended, and its last motion is given out."""
 RECENT_S = 10.0
+SYNCHRONIZED_S = 60.0
 KEPT_STEPS = 2000
 """For an agent node that starts later, or starts again."""
 _DEGRADED = {
@@ -147,7 +148,7 @@ class FootNode(PointNode):
         from coop_loc.foot.tracker import FootTracker  # a robot's node needs no compiler
 
         super().restart()
-        feed = self._feed
+        feed, self._last_s = self._feed, -math.inf
         self._tracker = FootTracker(feed.agent, feed.point, self._imu, self._foot, self.notify)
 
     def convert(self, taken: list[Taken] | None) -> list[Step]:
@@ -159,7 +160,16 @@ class FootNode(PointNode):
         if self.is_settling:
             samples = samples[[not self.is_straggler(t_s) for t_s in samples[:, 0]]]
         samples[:, 0] += self._imu.clock_offset
-        return self._tracker.add(samples)
+        before_s, self._last_s = self._last_s, samples[-1, 0] if len(samples) else self._last_s
+        if abs(self._last_s - self.clock_s) > SYNCHRONIZED_S:
+            return self._tracker.add(samples)
+        # Stamps that jump back to this host's time have been synchronized. In mid-stream the
+        # tracker would take that for a counter that wrapped, and stay on the old clock.
+        jumps = np.flatnonzero(np.diff(samples[:, 0], prepend=before_s) < -CLOCK_JUMP_S)
+        if not len(jumps):
+            return self._tracker.add(samples)
+        steps = self._tracker.add(samples[: jumps[0]]) + self._tracker.finish()
+        return steps + self._tracker.add(samples[jumps[0] :])
 
     def source_counts(self) -> Mapping[str, int]:
         return {f"IMU {name}": count for name, count in self._tracker.counts.items()}

@@ -17,7 +17,7 @@ class LiveSettings(Settings):
         10.0, "How often poses and transforms are given between steps.", "Hz", ge=0.5, le=50
     )
     ordering_window: float = setting(
-        0.25, "How long the fusion holds its input, to put it in order.", "s", ge=0, le=60
+        0.2, "How long the fusion holds its input, to put it in order.", "s", ge=0, le=60
     )
     clock_tolerance: float = setting(
         1.5, "An agent whose stamps are further off the team's loses its ranges.", "s", ge=0.2

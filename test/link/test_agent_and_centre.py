@@ -14,6 +14,7 @@ from coop_loc.fusion.centre import Centre
 from coop_loc.fusion.resume import Hearing
 from coop_loc.geometry import body_pose, dead_reckon
 from coop_loc.records import Fix, Pose, fusion_order
+from coop_loc.settings.sources import Source
 from coop_loc.settings.team import Start
 from coop_loc.sim.marches import march
 
@@ -84,7 +85,8 @@ def test_a_correction_goes_under_the_steps_since_and_leaves_odom_alone():
 
 
 def test_a_late_measurement_shows_without_another_step():
-    pair = Pair()
+    pair, aided = Pair(), TEAM.agents[AGENT].model_copy(update={"fix": Source(source="/fix")})
+    pair.centre = Centre(TEAM.model_copy(update={"agents": {AGENT: aided}}))
     pair.run([*STEPS[:40], None])
     before = pair.centre.body_pose(AGENT)
     radio_m = before.xyzyaw[:3] + np.array([0.05, 0, 1.2])
