@@ -11,10 +11,10 @@ from coop_loc.records import Step, StepFlag
 
 STILL_M = 0.05
 STRIDE_M = 0.25
-CHORD_M = 3.0
-"""Both feet measure their direction over the same stretch of floor, and so agree."""
-MAX_STRIDES = 4
-MAX_HOLD_S = 8.0
+CHORD_M = 2.0
+"""The first strides point to where the foot first gets this far away. Both feet then measure
+their direction over the same stretch of floor, and so agree."""
+MAX_HOLD_S = 12.0
 
 
 class Alignment:
@@ -40,9 +40,8 @@ class Alignment:
         if not self._held and _length_m(step) < STILL_M:
             return [*released, self._undirected(step)]
         self._held.append(step)
-        strides = sum(_length_m(held) > STRIDE_M for held in self._held)
         waited_s = step.t_s - self._held[0].t_s
-        if abs(self._path()[-1]) >= CHORD_M or strides >= MAX_STRIDES or waited_s > MAX_HOLD_S:
+        if abs(self._path()[-1]) >= CHORD_M or waited_s > MAX_HOLD_S:
             released += self.finish()
         return released
 

@@ -1,12 +1,19 @@
 """Learn how large the range errors are, and how much of them lasts."""
 
+from __future__ import annotations
+
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+
+import numpy as np
 
 LEVEL_LIMITS = (1.0, 9.0)
 LASTING_LIMITS = (0.1, 0.7)
 PRIOR_RANGES = 30.0
 MEMORY_RANGES = 1000.0
+FIT_PRIOR, FIT_COST, FIT_MIN_LEVEL = 8.0, 5.0, 0.4
+"""For a fit: the stated noise counts as this many residuals, and the fit uses up this many."""
 CLIP = 2.5
 CLIPPED_VARIANCE = 0.98
 """Of a standard normal variable cut off at CLIP."""
@@ -33,3 +40,20 @@ class RangeNoise:
         odds = self.lasting / (1 - self.lasting) * math.exp(4 * gain * kept * surprise * before)
         self.level = min(max(level, LEVEL_LIMITS[0]), LEVEL_LIMITS[1])
         self.lasting = min(max(odds / (1 + odds), LASTING_LIMITS[0]), LASTING_LIMITS[1])
+
+    def refit(self, links: Iterable[list[tuple[float, float]]]) -> RangeNoise:
+        """A new estimate from a fit's residuals, in standard deviations, each with its `kept`."""
+        count = squares = products = expected = 0.0
+        for link in links:
+            surprises, kept = np.array(link).T
+            inside = np.abs(surprises) < 2 * CLIP
+            surprises = np.clip(surprises, -CLIP, CLIP) * inside
+            count, squares = count + inside.sum(), squares + surprises @ surprises
+            products += surprises[1:] @ surprises[:-1]
+            expected += kept[1:] @ (surprises[1:] ** 2 + surprises[:-1] ** 2) / 2
+        level = (self.level * squares + FIT_PRIOR) / (max(count - FIT_COST, 0.0) + FIT_PRIOR)
+        lasting = (products + FIT_PRIOR * RangeNoise.lasting) / (expected + FIT_PRIOR)
+        return RangeNoise(
+            min(max(level, FIT_MIN_LEVEL), LEVEL_LIMITS[1]),
+            min(max(lasting, LASTING_LIMITS[0]), LASTING_LIMITS[1]),
+        )

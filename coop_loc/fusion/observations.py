@@ -21,7 +21,7 @@ UNKNOWN_FIX_STD_M = (3.0, 3.0, 6.0)
 USELESS_FIX_STD_M = 1e3
 SCALE_HEIGHT_M = 8434.0
 """Air pressure falls by a factor of e over this height, at 15 degrees C."""
-PRESSURE_NOISE_M = 0.4
+PRESSURE_NOISE_M = 0.3
 PRESSURE_PERIOD_S = 0.5
 PRESSURE_SKEW_S = 2.5
 """Two readings further apart than this do not share their weather."""

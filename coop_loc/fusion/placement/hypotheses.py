@@ -10,7 +10,6 @@ from coop_loc.fusion.robust import costs
 from coop_loc.records import Array
 
 HEADINGS = BEARINGS = 24
-SEEDS_PER_HEADING = 3
 WIDENINGS = (36.0, 16.0, 9.0, 4.0, 2.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
 """Of the noise variance in each iteration: wide at first, so that far seeds feel a pull."""
 OTHER_FLOOR_SHARE, OTHER_FLOOR_STD_M, OTHER_FLOOR_SEED_M = 0.02, 10.0, 4.0
@@ -48,8 +47,8 @@ class Hypotheses(NamedTuple):
     covs: Array
     shares: Array
     """Their probabilities, in falling order."""
-    agreeing: float
-    """The share of the evidence that the best one explains."""
+    errors_m: Array
+    """The residuals of the best one."""
 
 
 def search(evidence: Evidence) -> Hypotheses:
@@ -68,9 +67,7 @@ def search(evidence: Evidence) -> Hypotheses:
     order = np.argsort(-log_shares, kind="stable")
     shares = np.exp(log_shares[order] - log_shares.max())
     errors_m, _ = _errors(evidence, poses[order[:1]])
-    level_rows = evidence.directions[:, 2] == 0
-    agreeing = float(np.mean((errors_m[0] ** 2 < 9 * evidence.variances_m2)[level_rows]))
-    return Hypotheses(poses[order], covs[order], shares / shares.sum(), agreeing)
+    return Hypotheses(poses[order], covs[order], shares / shares.sum(), errors_m[0])
 
 
 def _errors(evidence: Evidence, poses: Array) -> tuple[Array, Array]:

@@ -73,7 +73,7 @@ class Placer:
     def attempt(self, member: Member) -> bool:
         """After a step: place the agent if its search has come to one pose."""
         search = self._searches.get(member)
-        found = search.attempt(self._joint, self._noise) if search else None
+        found = search.attempt(self._joint) if search else None
         if found is None:
             return False
         join(self._joint, member, found)
@@ -93,9 +93,13 @@ class Placer:
             return
         member, watch = max(suspects, key=lambda suspect: self._suspicion(*suspect))
         rejected = watch.rejected()
-        member.lost_doubt_m2 = median(entry.error_m**2 for entry in rejected) * 2
-        self.resume(member, Standing.LOST)
-        member.lost_since_s = rejected[0].observation.t_s
+        doubt_m2 = 2 * median(entry.error_m**2 for entry in rejected)
+        if observation.kind == "pressure":
+            # Height alone is wrong, as after a lift, and the next reading can put it right.
+            self._joint.loosen(member.points, np.diag([0.0, 0.0, doubt_m2, 0.0]))
+        else:
+            member.lost_doubt_m2, member.lost_since_s = doubt_m2, rejected[0].observation.t_s
+            self.resume(member, Standing.LOST)
         for others in self._watches.values():
             for other in others.values():
                 other.forget(member)

@@ -1,7 +1,6 @@
 """Gather an agent's observations until only one pose explains them."""
 
-import math
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,8 @@ from coop_loc.fusion.links import Link, age_link
 from coop_loc.fusion.members import Member, Radio, Standing
 from coop_loc.fusion.noise import RangeNoise
 from coop_loc.fusion.observations import LinkId, Observation
-from coop_loc.fusion.placement.hypotheses import Evidence, Hypotheses, search
+from coop_loc.fusion.placement.decision import lack
+from coop_loc.fusion.placement.hypotheses import Evidence, search
 from coop_loc.geometry import midway
 from coop_loc.records import Array
 
@@ -22,12 +22,6 @@ MIN_MOTION_S = 0.5
 MIN_EXTENT_M = 0.5
 FLOOR_STD_M = 0.3
 HEADROOM_M = 3.0
-
-# One pose is left when it is this sharp, and all that differ from it are this unlikely.
-SHARP_M, SHARP_RAD = 0.6, 0.1
-SAME_M, SAME_RAD = 1.5, 0.25
-DOUBT = 0.002
-MIN_AGREEING = 0.6
 
 
 class Found(NamedTuple):
@@ -48,6 +42,8 @@ class Search:
         self._gathered: deque[tuple[Observation, float]] = deque(maxlen=MAX_OBSERVATIONS)
         self._links: dict[LinkId, Link] = {}
         self._news = 0
+        self._noise = RangeNoise()
+        self._began_m = member.points[0].trail.head.path_m
 
     def add(self, observation: Observation) -> None:
         link = self._links.setdefault(observation.link, Link())
@@ -66,19 +62,21 @@ class Search:
         """Another agent was placed, which may have made old observations usable."""
         self._news = MAX_OBSERVATIONS
 
-    def attempt(self, joint: Joint, noise: RangeNoise) -> Found | None:
+    def attempt(self, joint: Joint) -> Found | None:
         if self._news < max(2, len(self._gathered) // 20):
             return None
         self._news = 0
         usable = [item for item in (*self._given, *self._gathered) if self._usable(item[0])]
         if len(usable) == len(self._given):
             return None
-        evidence = self._evidence(joint, noise, usable)
+        evidence = self._evidence(joint, usable)
         if len(usable) < MIN_OBSERVATIONS or np.ptp(evidence.own_m, axis=0).max() < MIN_EXTENT_M:
             self.waiting_for = "motion: ranges cannot tell the heading of an agent that stands"
             return None
         hypotheses = search(evidence)
-        self.waiting_for = _lack(hypotheses, self._leeway(evidence))
+        self._learn_noise(usable, evidence, hypotheses.errors_m)
+        walked_m = self.member.points[0].trail.head.path_m - self._began_m
+        self.waiting_for = lack(evidence, hypotheses, walked_m, len(usable) >= MAX_OBSERVATIONS)
         if self.waiting_for:
             return None
         best = hypotheses.poses[0]
@@ -87,15 +85,16 @@ class Search:
         weights = evidence.worths / evidence.variances_m2
         return Found(best, hypotheses.covs[0], height_doubt_m2, observations, weights)
 
-    def _leeway(self, evidence: Evidence) -> tuple[float, float]:
-        """Factors on the limits of position and yaw, where waiting longer would not help.
-
-        Fixes have no mirror image to mistake, and a full window holds all it ever will.
-        """
-        level_fixes = np.count_nonzero(evidence.directions[:, :2].any(axis=1))
-        if level_fixes > evidence.is_range.sum() + 2 or len(evidence.worths) >= MAX_OBSERVATIONS:
-            return 2 * max(1.0, float(np.median(evidence.noises_m)) / SHARP_M), 2.0
-        return 1.0, 1.0
+    def _learn_noise(
+        self, usable: list[tuple[Observation, float]], evidence: Evidence, errors_m: Array
+    ) -> None:
+        """From the best fit's residuals, since the fusion may not have seen a range yet."""
+        series: dict[LinkId, list[tuple[float, float]]] = defaultdict(list)
+        surprises = errors_m / np.sqrt(evidence.variances_m2)
+        for (observation, kept), surprise in zip(usable, surprises.tolist(), strict=True):
+            if observation.kind == "range":
+                series[observation.link].append((surprise, kept))
+        self._noise = self._noise.refit(series.values())
 
     def _other(self, observation: Observation) -> Radio:
         return observation.b if observation.a is self.member else observation.a
@@ -106,9 +105,7 @@ class Search:
             return False  # its barometer's offset is not known yet
         return not isinstance(other, Member) or other.standing is Standing.PLACED
 
-    def _evidence(
-        self, joint: Joint, noise: RangeNoise, usable: list[tuple[Observation, float]]
-    ) -> Evidence:
+    def _evidence(self, joint: Joint, usable: list[tuple[Observation, float]]) -> Evidence:
         here = body_xyzyaw(joint, self.member)
         scale = 1 + joint.mean[joint.layout.scale]
         others = [self._other(observation) for observation, _ in usable]
@@ -126,10 +123,11 @@ class Search:
             if observation.direction is None:
                 value_m /= scale
             direction = np.multiply(observation.direction or (0, 0, 0), 1 if mine else -1)
-            noise_m, lasting_m, _ = split_noise(observation, noise)
-            path_m2 = own.variance_m2 + place.variance_m2 + looseness_m2[other.name]
-            variance_m2 = noise_m**2 + path_m2 + body_variance_m2(observation)
-            repeated_m2 = (lasting_m**2 + path_m2) * 2 * kept / max(1 - kept, 1e-6)
+            noise_m, lasting_m, _ = split_noise(observation, self._noise)
+            loose_m2 = looseness_m2[other.name]
+            variance_m2 = noise_m**2 + body_variance_m2(observation)
+            variance_m2 += own.variance_m2 + place.variance_m2 + loose_m2
+            repeated_m2 = (lasting_m**2 + loose_m2) * 2 * kept / max(1 - kept, 1e-6)
             worth = variance_m2 / (variance_m2 + repeated_m2)
             rows.append([*own[:3], *place[:3], *direction, value_m, variance_m2, noise_m, worth])
             if isinstance(other, Member):
@@ -173,19 +171,3 @@ def _looseness_m2(joint: Joint, others: list[Radio]) -> dict[str, float]:
             cov = jacobian @ joint.gaussian.block(np.concatenate(states)) @ jacobian.T
             looseness_m2[other.name] = max(float(np.trace(cov)) / 2, 0.0)
     return looseness_m2
-
-
-def _lack(hypotheses: Hypotheses, leeway: tuple[float, float]) -> str:
-    """What stands in the way of a decision; empty if nothing does."""
-    best, cov = hypotheses.poses[0], hypotheses.covs[0]
-    if hypotheses.agreeing < MIN_AGREEING:
-        return "measurements that agree with its steps"
-    stds = np.sqrt([np.linalg.eigvalsh(cov[:2, :2])[-1], cov[3, 3]])
-    if (stds > np.multiply((SHARP_M, SHARP_RAD), leeway)).any():
-        return "more walking, across the others' direction: its pose is still too vague"
-    apart = hypotheses.poses - best
-    same_m, same_rad = np.multiply((SAME_M, SAME_RAD), leeway)
-    same = (np.hypot(*apart.T[:2]) < same_m) & (np.cos(apart[:, 3]) > math.cos(same_rad))
-    if hypotheses.shares[~same].sum() > DOUBT:
-        return "a turn, or another radio: a mirror image of its path fits as well"
-    return ""

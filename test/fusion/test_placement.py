@@ -1,0 +1,142 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from teams import CORNERS, drive, fuse, miss_m, nees, robot, team, track_errors_m, walker
+
+from coop_loc.fusion.fusion import Fusion
+from coop_loc.geometry import between
+from coop_loc.offline import run
+from coop_loc.records import Range, Step
+from coop_loc.settings.team import Start
+from coop_loc.sim.marches import path, walk, wander, with_starts
+
+
+def searching(seed, names="abcd", steps=60, change=lambda paths: None):
+    rng = np.random.default_rng(seed)
+    paths = {name: wander(rng, steps, spread_m=6) for name in names}
+    change(paths)
+    links = len(names) * (len(names) - 1) // 2
+    return paths, walk(paths, rng, width_m=0.2, range_rate_hz=2 * links, noise_m=0.2, cauchy=False)
+
+
+def relative_miss_m(fusion, paths, name):
+    found = between(fusion.body_pose("a").xyzyaw, fusion.body_pose(name).xyzyaw)
+    return np.linalg.norm((found - between(paths["a"][-1, 1:], paths[name][-1, 1:]))[:2])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_newcomer_has_no_pose_until_it_is_placed_and_then_an_honest_one(seed):
+    _, scenario = searching(seed, steps=40)
+    result = run(with_starts(scenario.team, d=None), scenario.readings)
+    track, truth = result.tracks["d", "left"], scenario.truth["d", "left"]
+    assert 3 < track.t_s[0] < 30
+    assert np.linalg.norm(track_errors_m(track, truth), axis=1).max() < 2
+    assert nees(track, truth).mean() < 3
+
+
+def test_a_position_without_a_yaw_is_placed_sooner():
+    gained_s = 0
+    for seed in range(3):
+        paths, scenario = searching(seed, "abc", steps=25)
+        with_position, without = (
+            run(with_starts(scenario.team, c=start), scenario.readings).bodies["c"]
+            for start in (Start(x=paths["c"][0, 1], y=paths["c"][0, 2]), None)
+        )
+        assert np.abs(track_errors_m(with_position, paths["c"])).max() < 1.5
+        gained_s += without.t_s[0] - with_position.t_s[0]
+    assert gained_s > 3
+
+
+def test_anchors_alone_place_a_robot_and_then_the_first_start_is_not_the_origin():
+    rng = np.random.default_rng(0)
+    truth = wander(rng, 30)
+    fusion = fuse(team({"rover": robot()}, anchors=CORNERS), drive(truth, rng))
+    assert miss_m(fusion.body_pose("rover"), truth[-1]) < 0.3
+
+
+def test_with_nothing_else_the_first_agent_defines_the_map():
+    fusion = Fusion(team({"a": walker(), "b": walker()}))
+    assert fusion.body_pose("a").xyzyaw == pytest.approx([0, 0, 0, 0])
+    assert fusion.body_pose("b") is None and list(fusion.waiting()) == ["b"]
+    headless = Fusion(team({"a": walker({"x": 1}), "b": walker({"x": 2})}))
+    assert "yaw" in headless.waiting()["a"]
+
+
+STRAIGHT = np.zeros(60)
+UNDECIDABLE = {
+    "everyone stands": ([(0, 0, 0, 0), (9, 0, 0, 0), (0, 9, 0, 0), (5, 5, 1, 0)], "motion"),
+    "parallel walks": ([(0, 0, 0, 1), (3, 8, 0, 1)], "walking"),
+    "parallel to two": ([(0, 0, 0, 1), (0, 9, 0, 1), (6, 4, 0, 1)], "mirror"),
+    "opposite walks": ([(0, 0, 0, 1), (50, 6, math.pi, 1)], "walking"),
+    "past one who stands": ([(0, 0, 0, 0), (-20, 6, 0, 1)], "walking"),
+}
+
+
+@pytest.mark.parametrize("case", UNDECIDABLE)
+def test_geometry_that_cannot_decide_is_not_decided(case):
+    walks, word = UNDECIDABLE[case]
+    paths = {f"a{k}": path(w[:3], STRAIGHT, stride_m=w[3]) for k, w in enumerate(walks)}
+    scenario = walk(paths, np.random.default_rng(0), range_rate_hz=3, noise_m=0.2, cauchy=False)
+    newcomer = list(paths)[-1]
+    fusion = fuse(with_starts(scenario.team, **{newcomer: None}), scenario.readings)
+    assert fusion.body_pose(newcomer) is None
+    assert word in fusion.waiting()[newcomer]
+
+
+def test_a_late_joiner_is_placed_from_another_newcomer():
+    paths, scenario = searching(2, "abc", steps=110)
+
+    def heard(record):
+        if isinstance(record, Step):
+            return record.agent != "c" or record.t_s > 30
+        return {record.from_id, record.to_id} != {"a", "c"}
+
+    fusion = fuse(with_starts(scenario.team, b=None, c=None), filter(heard, scenario.readings))
+    assert not fusion.waiting()
+    assert relative_miss_m(fusion, paths, "c") < 3
+
+
+def test_a_newcomer_inherits_the_teams_common_error():
+    _, scenario = searching(0, steps=30)
+    fusion = Fusion(with_starts(scenario.team, d=None))
+    members = fusion.joint.layout.members
+    fusion.joint.loosen([p for n in "abc" for p in members[n].points], np.diag([25, 25, 9, 0.04]))
+    fuse(fusion, scenario.readings)
+    for name in "ad":
+        cov = fusion.body_pose(name).cov
+        assert np.linalg.eigvalsh(cov[:2, :2])[0] > 24 and cov[2, 2] > 8.5 and cov[3, 3] > 0.039
+    heights = np.array([members[name].points[0].first + 2 for name in "ad"])
+    assert fusion.joint.gaussian.project(heights, np.array([1.0, -1.0]))[1] < 0.3
+
+
+@pytest.mark.parametrize("wrong", [(12, -9, 0), (0, 0, 2.5), (0, 0, 1.2), (4, 3, -1.5)])
+def test_a_wrong_start_is_noticed_and_put_right_without_dragging_the_team(wrong):
+    paths, scenario = searching(1, steps=70)
+    x, y, yaw = paths["d"][0, [1, 2, 4]] + wrong
+    result = run(with_starts(scenario.team, d=Start(x=x, y=y, yaw=yaw)), scenario.readings, True)
+    assert not result.waiting
+    assert np.abs(track_errors_m(result.bodies["d"], paths["d"])[-1]).max() < 1.5
+    for name in "abc":
+        assert np.abs(track_errors_m(result.bodies[name], paths[name])).max() < 1.5
+    smoothed = track_errors_m(result.smoothed["d", "left"], scenario.truth["d", "left"])
+    assert np.abs(smoothed).max() < 1.5
+
+
+def test_a_ride_in_a_lift_is_noticed_and_its_unknown_direction_shows_in_the_covariance():
+    def ride(paths):
+        paths["d"][30:, 3] = 14.0
+
+    paths, scenario = searching(3, steps=90, change=ride)
+    unaware = [
+        r if isinstance(r, Range) else replace(r, delta=r.delta * [1, 1, abs(r.delta[2]) < 1, 1])
+        for r in scenario.readings
+    ]
+    fusion = fuse(scenario.team, unaware)
+    pose = fusion.body_pose("d")
+    assert fusion.counts["agents placed again"] == 1 and not fusion.waiting()
+    assert relative_miss_m(fusion, paths, "d") < 2
+    assert abs(pose.xyzyaw[2]) == pytest.approx(14, abs=2)
+    assert pose.cov[2, 2] > 14**2
+    assert all(miss_m(fusion.body_pose(name), paths[name][-1]) < 1.5 for name in "abc")
