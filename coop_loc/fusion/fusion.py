@@ -63,7 +63,7 @@ class Fusion:
         self._points = {(p.agent, p.name): p for m in layout.members.values() for p in m.points}
         self._links = Links(team, layout)
         self._barometers = Barometers(team, layout)
-        self.joint = Joint(layout, invariant=not self._as_paper)
+        self.joint = Joint(layout, not self._as_paper, journal.loosenings if journal else None)
         self.noise = RangeNoise()
         self._placer = Placer(team, self.joint, self.noise)
         self._waiting = WaitingRoom(self.counts)

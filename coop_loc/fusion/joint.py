@@ -53,9 +53,21 @@ class Place(NamedTuple):
             row.append(uz)
 
 
+class Loosening(NamedTuple):
+    """A point may have moved between two times, by more than its steps said."""
+
+    point: PointState
+    since_s: float
+    until_s: float
+    cov: Array
+
+
 class Joint:
-    def __init__(self, layout: Layout, invariant: bool) -> None:
-        self.layout = layout
+    def __init__(
+        self, layout: Layout, invariant: bool, loosenings: list[Loosening] | None = None
+    ) -> None:
+        """`loosenings`, if given, is appended to."""
+        self.layout, self._loosenings = layout, loosenings
         self.gaussian = Gaussian(np.array(layout.means), np.diag(np.square(layout.stds)))
         self.mean = self.gaussian.mean
         self._invariant = invariant
@@ -68,7 +80,7 @@ class Joint:
     def carry(self, point: PointState, to_m: Array) -> Array:
         """4 x 4: the error of a pose at `to_m` that is fixed to the point, from the point's."""
         pivot_x, pivot_y = self.pivot_m(point)
-        return lever((to_m[0] - pivot_x, to_m[1] - pivot_y))
+        return lever(np.array([to_m[0] - pivot_x, to_m[1] - pivot_y]))
 
     def put(self, point: PointState, xyzyaw: Array) -> None:
         """Set the mean. The caller makes the covariance that of the error at this place."""
@@ -105,8 +117,10 @@ class Joint:
             member.drift_awake = True
             self.gaussian.transform(member.drift, member.drift, np.eye(4), np.diag(DRIFT_STDS**2))
 
-    def loosen(self, points: list[PointState], cov: Array) -> None:
-        """Add one error of covariance `cov`, in `map`, that these points share."""
+    def loosen(self, points: list[PointState], cov: Array, since_s: float) -> None:
+        """Add one error of covariance `cov`, in `map`, that these points gained after `since_s`."""
+        if self._loosenings is not None:
+            self._loosenings += [Loosening(point, since_s, point.t_s, cov) for point in points]
         at = midway([self.mean[point.states] for point in points])
         spread = np.vstack([np.linalg.inv(self.carry(point, at)) for point in points])
         states = np.concatenate([point.states for point in points])
@@ -166,7 +180,7 @@ def start_model(member: Member, yaw_rad: float, stds: Array) -> tuple[Array, Arr
     count = len(member.points)
     by_width, cov = np.zeros(4 * count), np.tile(np.diag(stds**2), (count, count))
     if member.width is not None:
-        by_width = np.kron([0.5, -0.5], rotation(yaw_rad)[:, 1])
+        by_width += np.kron([0.5, -0.5], rotation(yaw_rad)[:, 1])
     if count == 2 and (member.has_imus or member.width is not None):
         cov += feet_apart_cov(member.has_imus)
     return by_width, cov
@@ -175,4 +189,4 @@ def start_model(member: Member, yaw_rad: float, stds: Array) -> tuple[Array, Arr
 def feet_apart_cov(askew: bool) -> Array:
     """8 x 8: two feet's opposite errors about their body, apart from the stance width."""
     apart = np.diag([FEET_APART_STD_M**2, FEET_APART_STD_M**2, 0.0, askew * FEET_ASKEW_STD_RAD**2])
-    return np.kron([[1, -1], [-1, 1]], apart / 4)
+    return np.block([[apart, -apart], [-apart, apart]]) / 4

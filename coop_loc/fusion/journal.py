@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from coop_loc.fusion.joint import Sighting
+from coop_loc.fusion.joint import Loosening, Sighting
 from coop_loc.fusion.members import Member, PointState
 from coop_loc.fusion.observations import Observation
 from coop_loc.records import Array, Step
@@ -31,3 +31,4 @@ class Journal:
     """Each with the share of its link's lasting error that was kept from the one before."""
     separations: list[tuple[Member, Sighting, float]] = field(default_factory=list)
     placings: list[Placing] = field(default_factory=list)
+    loosenings: list[Loosening] = field(default_factory=list)

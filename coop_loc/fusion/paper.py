@@ -115,7 +115,7 @@ def apply_range(joint: Joint, observation: Observation, likelihood: Likelihood) 
 
     distance_m = float(np.linalg.norm(mean))
     error_m = observation.value_m - distance_m
-    along_m = math.sqrt(max(mean @ cov @ mean, 0.0)) / max(distance_m, 1e-9)
+    along_m = math.sqrt(max(float(mean @ cov @ mean), 0.0)) / max(distance_m, 1e-9)
     nearest_m = math.copysign(max(abs(error_m) - 2 * along_m, 0.0), error_m)
     found, best = likelihood(np.array([nearest_m, 0.0]), observation.noise_m)
     return Verdict(error_m, bool(found > 0.03 * best))

@@ -7,6 +7,7 @@ import numpy as np
 from coop_loc.fusion.gaussian import indices
 from coop_loc.fusion.joint import Joint, Sighting
 from coop_loc.fusion.members import Member
+from coop_loc.fusion.trail import TYPICAL_STEP_S
 from coop_loc.settings.fusion import Separation
 
 STDS_PER_LIMIT = 6.0
@@ -75,4 +76,5 @@ def _allow_for_slip(joint: Joint, member: Member, limits: Separation, gaps_m: li
     up_m2 = up_m**2 * (up_m > limits.vertical * widening)
     if flat_m2 or up_m2:
         for point in member.points:
-            joint.loosen([point], np.diag([flat_m2, flat_m2, up_m2, 0.0]) / 2)
+            cov = np.diag([flat_m2, flat_m2, up_m2, 0.0]) / 2
+            joint.loosen([point], cov, point.t_s - 2 * TYPICAL_STEP_S)

@@ -94,7 +94,7 @@ def noisy_steps(agent: str, point: str, poses: Array, rng: np.random.Generator) 
     deltas = np.diff(poses[:, 1:], axis=0)
     local = (deltas[:, 0] + 1j * deltas[:, 1]) * np.exp(-1j * poses[:-1, 4])
     deltas[:, 0], deltas[:, 1] = local.real, local.imag
-    moving = deltas.any(axis=1)
+    moving = np.abs(deltas).sum(axis=1) > 0
     deltas += moving[:, None] * STEP_STD * rng.standard_normal(deltas.shape)
     covs = np.zeros((4, 4)), np.diag(STEP_STD**2)
     return [

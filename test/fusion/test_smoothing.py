@@ -1,26 +1,28 @@
 import numpy as np
 import pytest
-import qdldl
 from scipy import sparse
+from scipy.sparse.linalg import splu
 from teams import fuse, nees, robot, start, team, track_errors_m, walker
 
 from coop_loc.fusion.fusion import Fusion
 from coop_loc.fusion.journal import Journal
 from coop_loc.fusion.smoothing import factors
+from coop_loc.fusion.smoothing.marginals import marginals
 from coop_loc.fusion.smoothing.problem import Problem
-from coop_loc.fusion.smoothing.solver import marginals
 from coop_loc.offline import run
 from coop_loc.records import Fix, Pressure, Range
 from coop_loc.sim.marches import noisy_steps, walk, wander, with_starts
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_marginals_equal_the_dense_inverse(seed):
-    root = sparse.random(120, 120, 0.02, random_state=seed)
-    matrix = sparse.csc_matrix(root @ root.T + sparse.identity(120))
-    rows, columns = matrix.nonzero()
-    found = marginals(qdldl.Solver(matrix), rows, columns)
-    np.testing.assert_allclose(found, np.linalg.inv(matrix.toarray())[rows, columns], atol=1e-12)
+@pytest.mark.parametrize("order", ["NATURAL", "MMD_AT_PLUS_A"])
+@pytest.mark.parametrize("size", [5, 128, 300])
+def test_marginals_equal_the_dense_inverse(size, order):
+    root = sparse.random(size, size, 2 / size, random_state=size)
+    matrix = sparse.csc_matrix(root @ root.T + sparse.identity(size))
+    factorization = splu(matrix, order, diag_pivot_thresh=0, options={"SymmetricMode": True})
+    blocks = np.random.default_rng(0).integers(size, size=(40, 4))
+    expected = np.linalg.inv(matrix.toarray())[blocks[:, :, None], blocks[:, None]]
+    np.testing.assert_allclose(marginals(factorization, blocks), expected, atol=1e-12)
 
 
 def test_every_factors_derivatives_match_finite_differences(monkeypatch):

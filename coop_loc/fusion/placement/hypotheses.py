@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coop_loc.fusion.gaussian import Indices
 from coop_loc.fusion.robust import costs
 from coop_loc.records import Array
 
@@ -38,7 +39,7 @@ class Evidence:
 
     @property
     def is_range(self) -> Array:
-        return 1.0 - self.directions.any(axis=1)
+        return np.where(self.directions.any(axis=1), 0.0, 1.0)
 
 
 class Hypotheses(NamedTuple):
@@ -146,10 +147,10 @@ def _descend(
         if k in (2, 4):  # by now most seeds have met
             poses = poses[_distinct(poses, -total)]
     log_shares = math.log(prior / height_std_m) - total - 0.5 * np.linalg.slogdet(information)[1]
-    return poses, np.linalg.inv(information), log_shares
+    return poses, np.linalg.inv(information).astype(float), log_shares
 
 
-def _distinct(poses: Array, scores: Array) -> Array:
+def _distinct(poses: Array, scores: Array) -> Indices:
     """The rows that are not next to a better one, best first."""
     order = np.argsort(-scores, kind="stable")
     apart = np.abs(poses[order, None] - poses[order])

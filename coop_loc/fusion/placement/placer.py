@@ -11,7 +11,7 @@ from coop_loc.fusion.noise import RangeNoise
 from coop_loc.fusion.observations import Observation, of_fix
 from coop_loc.fusion.placement.joining import join
 from coop_loc.fusion.placement.search import Search
-from coop_loc.fusion.placement.watch import Entry, Watch
+from coop_loc.fusion.placement.watch import WINDOW_S, Entry, Watch
 from coop_loc.fusion.trail import Knot
 from coop_loc.records import Fix
 from coop_loc.settings.team import ORIGIN_START, Start, Team
@@ -94,11 +94,14 @@ class Placer:
         member, watch = max(suspects, key=lambda suspect: self._suspicion(*suspect))
         rejected = watch.rejected()
         doubt_m2 = 2 * median(entry.error_m**2 for entry in rejected)
+        since_s = rejected[0].observation.t_s
         if observation.kind == "pressure":
             # Height alone is wrong, as after a lift, and the next reading can put it right.
-            self._joint.loosen(member.points, np.diag([0.0, 0.0, doubt_m2, 0.0]))
+            self._joint.loosen(
+                member.points, np.diag([0.0, 0.0, doubt_m2, 0.0]), since_s - WINDOW_S / 2
+            )
         else:
-            member.lost_doubt_m2, member.lost_since_s = doubt_m2, rejected[0].observation.t_s
+            member.lost_doubt_m2, member.lost_since_s = doubt_m2, since_s
             self.resume(member, Standing.LOST)
         for others in self._watches.values():
             for other in others.values():

@@ -72,7 +72,7 @@ class Ends:
         positions = (self.weights[..., None] * x[self.poses[..., None] + AXES[:3]]).sum(axis=1)
         arm = (self.weights * self._arms(x)).sum(axis=1)
         turned = np.column_stack([arm.real, arm.imag, self.offsets_m[:, 2]])
-        return positions + np.where(self.weights.any(axis=1)[:, None], turned, self.offsets_m)
+        return positions + np.where(self.weights.any(axis=1, keepdims=True), turned, self.offsets_m)
 
     def gradient(self, x: Array, along: Array) -> tuple[Indices, Array]:
         """n x 16 variables, and the derivatives of the positions along `along`."""
@@ -128,7 +128,7 @@ class Observations:
     noises_m: Array
 
     def rows(self, x: Array, first_pass: bool) -> Rows:
-        is_range = 1.0 - self.directions.any(axis=1)
+        is_range = np.where(self.directions.any(axis=1), 0.0, 1.0)
         apart_m = self.a.positions_m(x) - self.b.positions_m(x)
         apart_m[:, 2] += (x[self.heights] * self.height_signs).sum(axis=1)
         distances_m = np.linalg.norm(apart_m, axis=1) + 1e-9

@@ -12,6 +12,7 @@ from coop_loc.fusion.joint import Sighting, start_model
 from coop_loc.fusion.journal import Journal
 from coop_loc.fusion.members import Member, PointState, Radio, Standing
 from coop_loc.fusion.motion import DRIFT_MEMORY_S, DRIFT_STDS, drift_jacobian
+from coop_loc.fusion.observations import LinkId
 from coop_loc.fusion.placement.search import FLOOR_STD_M
 from coop_loc.fusion.separation import separation_stds_m
 from coop_loc.fusion.smoothing.factors import AXES, Ends, Linear, Observations, Separations, Steps
@@ -34,11 +35,14 @@ class Problem:
         self._journal = journal
         self.factors: list[Factors] = []
         self.guesses: list[Array] = []
+        self.times_s: list[Array] = []
         self._size = 0
         self.poses: dict[PointState, Indices] = {}
 
         means, stds = np.array(self._layout.means), np.array(self._layout.stds)
-        statics = self._allot(np.where(stds > 0, fusion.joint.mean, means))
+        statics = self._allot(
+            np.where(stds > 0, fusion.joint.mean, means), np.full(len(means), np.inf)
+        )
         weights = 1 / np.maximum(stds, FLOOR_STD / 100)
         self.factors.append(Linear(statics[:, None], weights[:, None], weights * means))
         for member in self._layout.members.values():
@@ -51,8 +55,10 @@ class Problem:
         self._add_separations()
         self._add_observations()
 
-    def _allot(self, guess: Array) -> Indices:
+    def _allot(self, guess: Array, times_s: Array) -> Indices:
+        """New variables, with the time until which each row of them matters."""
         self.guesses.append(guess.ravel())
+        self.times_s.append(np.repeat(times_s, guess.size // len(guess)))
         self._size += guess.size
         return np.arange(self._size - guess.size, self._size).reshape(guess.shape)
 
@@ -64,21 +70,26 @@ class Problem:
 
     def _add_steps(self, member: Member, point: PointState, guess: Guess) -> None:
         steps = [entry.step for entry in self._journal.steps[point]]
-        self.poses[point] = self._allot(guess.poses)[:, 0]
+        t_s = np.array([step.t_s for step in steps])
+        self.poses[point] = self._allot(guess.poses, np.r_[t_s[0], t_s])[:, 0]
         covs = np.array([step.cov for step in steps]) + FLOOR_STD**2 * np.eye(4)
         covs[:, AXES, AXES] *= 1.001  # valid covariances may be a rounding short of definite
         covs[guess.jumps] += np.diag(UNKNOWN_STDS**2)
+        for loose in self._journal.loosenings:
+            if loose.point is point:
+                during = (loose.since_s <= t_s) & (t_s <= loose.until_s)
+                covs[during] += loose.cov / max(during.sum(), 1)
         drifts, by_drift = np.zeros((len(steps), 4), dtype=np.int64), np.zeros((len(steps), 4, 4))
         if member.drift_awake:
-            t_s = np.array([step.t_s for step in steps])
             elapsed_s = np.clip(np.diff(t_s, prepend=t_s[0]), 0, DRIFT_MEMORY_S)
             by_drift[:] = list(map(drift_jacobian, (step.delta for step in steps), elapsed_s))
             block = (np.cumsum(elapsed_s) / DRIFT_BLOCK_S).astype(int)
-            blocks = self._allot(np.zeros((block[-1] + 1, 4)))
+            ends = np.searchsorted(block, np.arange(block[-1] + 1), side="right") - 1
+            blocks = self._allot(np.zeros((len(ends), 4)), t_s[ends])
             later = np.repeat(np.arange(len(blocks)) > 0, 4)
             stds = np.tile(DRIFT_STDS, len(blocks))
             stds[later] *= math.sqrt(DRIFT_BLOCK_S / DRIFT_MEMORY_S)
-            self._add_chain(blocks.ravel(), blocks.ravel() - 4 * later, 1.0 * later, stds)
+            self._add_chain(blocks.ravel(), blocks.ravel() - 4 * later, later.astype(float), stds)
             drifts = blocks[block]
         deltas = np.array([step.delta for step in steps])
         self.factors.append(Steps(self.poses[point], deltas, _whiteners(covs), drifts, by_drift))
@@ -132,8 +143,9 @@ class Problem:
         if not usable:
             return
         observations = [observation for observation, _ in usable]
-        lasting = self._allot(np.zeros(len(usable)))
-        before, latest = lasting.copy(), {}
+        lasting = self._allot(np.zeros(len(usable)), np.array([o.t_s for o in observations]))
+        before = lasting.copy()
+        latest: dict[LinkId, int] = {}
         for k, observation in enumerate(observations):
             before[k] = latest.get(observation.link, lasting[k])
             latest[observation.link] = lasting[k]

@@ -21,7 +21,8 @@ def smooth_run(fusion: Fusion, journal: Journal) -> dict[PointId, Track]:
     if not problem.poses:
         return tracks
     blocks = np.concatenate([poses[1:] for poses in problem.poses.values()])[:, None] + AXES
-    x, covs = solve(problem.factors, np.concatenate(problem.guesses), blocks)
+    guess, times_s = np.concatenate(problem.guesses), np.concatenate(problem.times_s)
+    x, covs = solve(problem.factors, guess, times_s, blocks)
     poses, first = x[blocks], 0
     poses[:, 3] = (poses[:, 3] + np.pi) % (2 * np.pi) - np.pi
     for point in problem.poses:

@@ -1,19 +1,21 @@
-"""Sparse nonlinear least squares, and the covariances of its solution."""
+"""Sparse nonlinear least squares."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
-import qdldl
 from scipy import sparse
-from scipy.linalg.lapack import dtrtri
+from scipy.sparse.linalg import SuperLU, splu
 
 from coop_loc.fusion.gaussian import Indices
+from coop_loc.fusion.smoothing.marginals import marginals
 from coop_loc.records import Array
 
 MAX_ITERATIONS = 30
 SETTLED = 2e-5
 """The fall in cost, for each residual, below which iterating stops."""
+REFACTORIZE_AT = (0, 1, 2, 4, 8, 16)
+"""The information matrix soon changes too little to be worth factorizing in each iteration."""
 
 
 class Rows(NamedTuple):
@@ -38,94 +40,49 @@ def gaussian_rows(residuals: Array, variables: Indices, derivatives: Array) -> R
     return Rows(residuals.ravel(), variables, derivatives.reshape(-1, width), cost)
 
 
-def solve(factors: Sequence[Factors], x: Array, blocks: Indices) -> tuple[Array, Array]:
-    """Gauss-Newton from `x`. Returns the minimum, and the covariance of each row of `blocks`."""
-    pairs = (
-        np.repeat(blocks, blocks.shape[1], axis=1).ravel(),
-        np.tile(blocks, blocks.shape[1]).ravel(),
-    )
-    # Covariances are found only where the factor has entries, so every block is given some.
-    pattern = sparse.csc_matrix((np.full(len(pairs[0]), 1e-30), pairs), shape=(len(x), len(x)))
+def solve(
+    factors: Sequence[Factors], x: Array, times_s: Array, blocks: Indices
+) -> tuple[Array, Array]:
+    """Gauss-Newton from `x`. Returns the minimum, and the covariance of each row of `blocks`.
+
+    Variables are eliminated in the order of `times_s`, which makes the work linear in the run's
+    length. General orderings, such as minimum degree, fill a team's factor far more.
+    """
+    rank = np.argsort(np.argsort(times_s, kind="stable"))
 
     def linearize(at: Array, first_pass: bool = False) -> tuple[list[Rows], float]:
         rows = [group.rows(at, first_pass) for group in factors]
         return rows, sum(group.cost for group in rows)
 
-    rows, cost = linearize(x, first_pass=True)[0], np.inf
-    for _ in range(MAX_ITERATIONS):
-        jacobian = sparse.vstack([_matrix(group, len(x)) for group in rows], format="csr")
+    rows, cost, share = linearize(x, first_pass=True)[0], np.inf, 1.0
+    for iteration in range(MAX_ITERATIONS):
+        jacobian = _jacobian(rows, rank)
         residuals = np.concatenate([group.residuals for group in rows])
-        information = sparse.triu(jacobian.T @ jacobian + pattern, format="csc")
-        factorization = qdldl.Solver(information, upper=True)
-        move = -factorization.solve(jacobian.T @ residuals)
+        if fresh := iteration in REFACTORIZE_AT or share < 1:
+            factorization = None  # freed before the next is made
+            factorization = _factorize(jacobian)
+        assert factorization is not None
+        move = -factorization.solve(jacobian.T @ residuals)[rank]
         for share in 1.0, 0.4, 0.1, 0.02, 0.0:
             rows, new_cost = linearize(x + share * move)
             if new_cost <= cost:
                 break
         x, gain, cost = x + share * move, cost - new_cost, new_cost
-        if gain < SETTLED * len(residuals):
+        if gain < SETTLED * len(residuals) and (fresh or share == 1):
             break
-    return x, marginals(factorization, *pairs).reshape(*blocks.shape, -1)
+    del factorization
+    return x, marginals(_factorize(_jacobian(rows, rank)), rank[blocks])
 
 
-def _matrix(rows: Rows, size: int) -> sparse.csr_matrix:
-    count, width = rows.derivatives.shape
-    parts = rows.derivatives.ravel(), rows.variables.ravel(), np.arange(count + 1) * width
-    matrix = sparse.csr_matrix(parts, shape=(count, size), copy=True)
-    matrix.eliminate_zeros()
-    return matrix
+def _factorize(jacobian: sparse.csr_matrix) -> SuperLU:
+    information = (jacobian.T @ jacobian).tocsc()
+    return splu(information, "NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
 
-def marginals(factorization: qdldl.Solver, rows: Indices, columns: Indices) -> Array:
-    """Entries of the inverse, by Takahashi's recursion; each must be one that the matrix has.
-
-    From the last column of L back, the inverse over a column's entries follows from the inverse
-    over its parent's. Runs of columns with the same entries are taken together.
-    """
-    lower, diagonal, order = factorization.factors()
-    size, starts, entries = len(diagonal), lower.indptr, lower.indices
-    counts = np.diff(starts)
-    parents = np.where(counts > 0, np.append(entries, -1)[starts[:-1]], -1)
-    continues = (parents[:-1] == np.arange(1, size)) & (counts[:-1] == counts[1:] + 1)
-    firsts = np.flatnonzero(np.r_[True, ~continues])
-    ends = np.r_[firsts[1:], size]
-    run_of = np.repeat(np.arange(len(firsts)), ends - firsts)
-    parent_runs = np.where(parents[ends - 1] >= 0, run_of[parents[ends - 1]], -1)
-    children = np.bincount(parent_runs[parent_runs >= 0], minlength=len(firsts))
-
-    position = np.argsort(order)
-    low, high = np.sort([position[rows], position[columns]], axis=0)
-    wanted = np.argsort(low, kind="stable")
-    wanted_from = np.searchsorted(low[wanted], np.r_[firsts, size])
-    found = np.empty(len(rows))
-
-    fronts: dict[int, tuple[Indices, Array]] = {}
-    for run in reversed(range(len(firsts))):
-        first, end, parent = firsts[run], ends[run], parent_runs[run]
-        below, width = entries[starts[end - 1] : starts[end]], end - first
-        members = np.concatenate([np.arange(first, end), below])
-        panel = np.eye(width, len(members))
-        beyond = np.arange(len(members)) > np.arange(width)[:, None]
-        panel[beyond] = lower.data[starts[first] : starts[end]]
-        undo = dtrtri(panel[:, :width], unitdiag=True)[0]
-        front = np.empty((len(members), len(members)))
-        front[:width, :width] = (undo / diagonal[first:end]) @ undo.T
-        if parent >= 0:
-            known, above = fronts[parent]
-            picks = known.searchsorted(below)
-            rest, reach = above.take(picks, 0).take(picks, 1), undo @ panel[:, width:]
-            cross = -reach @ rest
-            front[width:, width:], front[:width, width:], front[width:, :width] = (
-                rest,
-                cross,
-                cross.T,
-            )
-            front[:width, :width] -= cross @ reach.T
-            children[parent] -= 1
-            if not children[parent]:
-                del fronts[parent]
-        if children[run]:
-            fronts[run] = members, front
-        asked = wanted[wanted_from[run] : wanted_from[run + 1]]
-        found[asked] = front[low[asked] - first, members.searchsorted(high[asked])]
-    return found
+def _jacobian(groups: list[Rows], rank: Indices) -> sparse.csr_matrix:
+    matrices = []
+    for rows in groups:
+        used = rows.derivatives != 0
+        parts = rows.derivatives[used], rank[rows.variables[used]], np.r_[0, used.sum(1).cumsum()]
+        matrices.append(sparse.csr_matrix(parts, shape=(len(used), len(rank))))
+    return sparse.vstack(matrices, format="csr")
