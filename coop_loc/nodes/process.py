@@ -1,5 +1,6 @@
 """Run some of a team's nodes in this process, each taking its turn in the order of the data."""
 
+import gc
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -51,6 +52,8 @@ def run_nodes(
         is_replay = is_replay and sum(s.kind == "agent" for s in specs) == len(graph.team.agents)
         for spec in specs:
             nodes.append(_node(spec, graph, None if is_replay else team_folder, rate, records))
+        # The collector would walk the libraries' objects again and again, and once more at exit.
+        gc.freeze()
         player = nodes[0] if records and specs[0].kind == "player" else None
         _loop(nodes, is_stopped, lambda: bool(player and player.is_done), min(rate, 1.0))
         for node in nodes:
