@@ -11,6 +11,8 @@ from coop_loc.compiled import compiled
 from coop_loc.records import Array
 
 Indices = NDArray[np.int64]
+Parts = tuple[Array, Array, Array, int]
+"""A covariance as the kernels take it: settled, queue, signs, and how many terms are queued."""
 
 
 def indices(values: Sequence[int]) -> Indices:
@@ -37,16 +39,19 @@ class Gaussian:
         self._settle()
         return (self._settled + self._settled.T) / 2
 
+    def parts(self) -> Parts:
+        return self._settled, self._queue, self._signs, self._queued
+
     def block(self, states: Indices) -> Array:
         """The covariance of a few states."""
-        return _block(self._settled, self._queue, self._signs, self._queued, states)
-
-    def variance(self, state: int) -> float:
-        return _entry(self._settled, self._queue, self._signs, self._queued, state, state)
+        block = np.empty((len(states), len(states)))
+        _block(self.parts(), states, block)
+        return block
 
     def project(self, states: Indices, row: Array) -> tuple[Array, float]:
         """For z = row . x[states]: its covariance with every state, and its variance."""
-        return _project(self._settled, self._queue, self._signs, self._queued, states, row)
+        cross = np.zeros(len(self.mean))
+        return cross, _project(self.parts(), states, row, cross)
 
     def update(self, cross: Array, slope: float, curvature: float) -> None:
         """Condition on evidence about a projection z, whose covariance with the states is `cross`.
@@ -91,37 +96,54 @@ class Gaussian:
 
 
 @compiled
-def _entry(settled: Array, queue: Array, signs: Array, queued: int, i: int, j: int) -> float:
-    entry = settled[i, j]
-    for k in range(queued):
-        entry -= queue[k, i] * signs[k] * queue[k, j]
-    return float(entry)
+def variance_of(cov: Parts, states: Indices, row: Array) -> float:
+    """Of row . x[states]."""
+    settled, _, signs, queued = cov
+    variance = 0.0
+    for i in range(len(states)):
+        for j in range(len(states)):
+            variance += row[i] * settled[states[i], states[j]] * row[j]
+    along = _along_queue(cov, states, row)
+    return max(float(variance - (signs[:queued] * along * along).sum()), 0.0)
 
 
 @compiled
-def _block(settled: Array, queue: Array, signs: Array, queued: int, states: Indices) -> Array:
-    block = np.empty((len(states), len(states)))
+def _along_queue(cov: Parts, states: Indices, row: Array) -> Array:
+    _, queue, _, queued = cov
+    along = np.zeros(queued)
+    for k in range(len(states)):
+        _add(along, row[k], queue[:queued, states[k]])
+    return along
+
+
+@compiled
+def _block(cov: Parts, states: Indices, block: Array) -> None:
+    settled, queue, signs, queued = cov
     for i in range(len(states)):
         for j in range(i + 1):
-            block[i, j] = block[j, i] = _entry(settled, queue, signs, queued, states[i], states[j])
-    return block
+            entry = settled[states[i], states[j]]
+            for k in range(queued):
+                entry -= queue[k, states[i]] * signs[k] * queue[k, states[j]]
+            block[i, j] = block[j, i] = entry
 
 
 @compiled
-def _project(
-    settled: Array, queue: Array, signs: Array, queued: int, states: Indices, row: Array
-) -> tuple[Array, float]:
-    cross, along = np.zeros(len(settled)), np.zeros(queued)
+def _project(cov: Parts, states: Indices, row: Array, cross: Array) -> float:
+    settled, queue, signs, queued = cov
     for k in range(len(states)):
-        if row[k]:
-            cross += row[k] * settled[states[k]]
-            along += row[k] * queue[:queued, states[k]]
+        _add(cross, row[k], settled[states[k]])
     if queued:
-        cross -= np.dot(along * signs[:queued], queue[:queued])
+        cross -= np.dot(_along_queue(cov, states, row) * signs[:queued], queue[:queued])
     variance = 0.0
     for k in range(len(states)):
         variance += row[k] * cross[states[k]]
-    return cross, max(variance, 0.0)
+    return max(variance, 0.0)
+
+
+@compiled
+def _add(total: Array, factor: float, values: Array) -> None:
+    if factor:
+        total += factor * values
 
 
 @compiled

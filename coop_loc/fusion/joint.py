@@ -7,6 +7,7 @@ the team can seem to reveal it. docs/method.md has the derivation.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ FEET_APART_STD_M = 0.1
 FEET_ASKEW_STD_RAD = 0.06
 """How well two IMUs' first strides agree on the direction."""
 
-Sighting = list[tuple[PointState, Knot]]
+Sighting = Sequence[tuple[PointState, Knot]]
 """Where an agent's points were on their trails at one moment; empty for a fixed radio."""
 
 
@@ -36,21 +37,9 @@ class Place(NamedTuple):
     yaw_rad: float
     variance_m2: float
     """Of the path between then and now."""
-    arms: list[tuple[int, float, float]]
-    """For each point behind it: its first index, and x and y from its pivot to the radio."""
+    arms: list[tuple[int, float, float, float]]
+    """For each point behind it: its first index, its weight, and x and y from its pivot."""
     height: int | None
-
-    def add_gradient(
-        self, states: list[int], row: list[float], ux: float, uy: float, uz: float
-    ) -> None:
-        """Append the states on which the position along u depends, and the derivatives."""
-        for i, arm_x, arm_y in self.arms:
-            w = 1 / len(self.arms)
-            states += i, i + 1, i + 2, i + 3
-            row += w * ux, w * uy, w * uz, w * (uy * arm_x - ux * arm_y)
-        if self.height is not None:
-            states.append(self.height)
-            row.append(uz)
 
 
 class Loosening(NamedTuple):
@@ -126,13 +115,16 @@ class Joint:
         states = np.concatenate([point.states for point in points])
         self.gaussian.transform(states, states, np.eye(len(states)), spread @ cov @ spread.T)
 
-    def locate(self, radio: Radio, sighting: Sighting) -> Place:
-        """Walk each trail back from the present estimate to the moment of the sighting."""
+    def locate(self, radio: Radio, sighting: Sighting, weight: float = 1.0) -> Place:
+        """Walk each trail back from the present estimate to the moment of the sighting.
+
+        The points share `weight`.
+        """
         forward_m, left_m, up_m = radio.position_m
         if not isinstance(radio, Member):
             return Place(forward_m, left_m, up_m, 0.0, 0.0, [], None)
         sum_x = sum_y = sum_z = variance_m2 = 0.0
-        arms = []
+        arms, n = [], len(sighting)
         for point, then in sighting:
             x, y, z, yaw = self.mean[point.first : point.first + 4].tolist()
             now = point.trail.head
@@ -146,11 +138,10 @@ class Joint:
             c, s = math.cos(yaw - now.yaw_rad), math.sin(yaw - now.yaw_rad)
             x, y = x + c * back_x - s * back_y, y + s * back_x + c * back_y
             pivot_x, pivot_y = self.pivot_m(point)
-            arms.append((point.first, x - pivot_x, y - pivot_y))
+            arms.append((point.first, weight / n, x - pivot_x, y - pivot_y))
             sum_x, sum_y, sum_z = sum_x + x, sum_y + y, sum_z + z + then.z_m - now.z_m
         if radio.height is not None:
             up_m += self.mean.item(radio.height)
-        n = len(arms)
         position_m = sum_x / n, sum_y / n, sum_z / n + up_m
         yaw += then.yaw_rad - now.yaw_rad
         return Place(*position_m, yaw, variance_m2 / n, arms, radio.height)

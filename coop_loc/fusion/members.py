@@ -103,6 +103,8 @@ class Member(Radio):
 
     def known_until_s(self) -> float:
         points = self.heard_points()
+        if len(points) == 1:
+            return points[0].trail.head.t_s
         return min(points[0].trail.head.t_s, points[-1].trail.head.t_s)
 
 

@@ -35,11 +35,11 @@ class RangeNoise:
         """
         self.ranges = min(self.ranges + 1, MEMORY_RANGES)
         gain = 2 / self.ranges
-        surprise, before = (min(max(value, -CLIP), CLIP) for value in (surprise, before))
+        surprise, before = _limited(surprise, -CLIP, CLIP), _limited(before, -CLIP, CLIP)
         level = self.level * math.exp(gain * noise_share * (surprise**2 - CLIPPED_VARIANCE))
         odds = self.lasting / (1 - self.lasting) * math.exp(4 * gain * kept * surprise * before)
-        self.level = min(max(level, LEVEL_LIMITS[0]), LEVEL_LIMITS[1])
-        self.lasting = min(max(odds / (1 + odds), LASTING_LIMITS[0]), LASTING_LIMITS[1])
+        self.level = _limited(level, *LEVEL_LIMITS)
+        self.lasting = _limited(odds / (1 + odds), *LASTING_LIMITS)
 
     def refit(self, links: Iterable[list[tuple[float, float]]]) -> RangeNoise:
         """A new estimate from a fit's residuals, in standard deviations, each with its `kept`."""
@@ -53,7 +53,9 @@ class RangeNoise:
             expected += kept[1:] @ (surprises[1:] ** 2 + surprises[:-1] ** 2) / 2
         level = (self.level * squares + FIT_PRIOR) / (max(count - FIT_COST, 0.0) + FIT_PRIOR)
         lasting = (products + FIT_PRIOR * RangeNoise.lasting) / (expected + FIT_PRIOR)
-        return RangeNoise(
-            min(max(level, FIT_MIN_LEVEL), LEVEL_LIMITS[1]),
-            min(max(lasting, LASTING_LIMITS[0]), LASTING_LIMITS[1]),
-        )
+        level = _limited(level, FIT_MIN_LEVEL, LEVEL_LIMITS[1])
+        return RangeNoise(level, _limited(lasting, *LASTING_LIMITS))
+
+
+def _limited(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value

@@ -16,6 +16,8 @@ LinkId = tuple[str, str, str, int]
 UP: Direction = (0.0, 0.0, 1.0)
 ORIGIN = Radio("map", (0.0, 0.0, 0.0))
 
+BODY_STD_M = 0.1
+"""How far a walker's radio strays from the line through the footprints."""
 PATTERN_PER_M, PATTERN_PER_NOISE = 0.012, 0.8
 UNKNOWN_FIX_STD_M = (3.0, 3.0, 6.0)
 USELESS_FIX_STD_M = 1e3
@@ -40,17 +42,22 @@ class Observation:
     direction: Direction | None = None
     channel: int = 0
     """Tells apart the axes of one fix."""
-    sightings: tuple[Sighting, Sighting] = field(default_factory=lambda: ([], []))
+    sightings: tuple[Sighting, Sighting] = ((), ())
     """Of `a` and `b`, once both have stepped past `t_s`."""
 
     link: LinkId = field(init=False)
     """Observations of one link share their lasting errors."""
     members: list[Member] = field(init=False)
+    body_variance_m2: float = field(init=False)
 
     def __post_init__(self) -> None:
         a, b = self.a.site, self.b.site
         self.link = (self.kind, a, b, self.channel) if a < b else (self.kind, b, a, self.channel)
-        self.members = [end for end in (self.a, self.b) if isinstance(end, Member)]
+        self.members, self.body_variance_m2 = [], 0.0
+        for end in self.a, self.b:
+            if isinstance(end, Member):
+                self.members.append(end)
+                self.body_variance_m2 += end.is_walker * BODY_STD_M**2
 
     @property
     def is_fixed_height(self) -> bool:
@@ -67,8 +74,9 @@ class Observation:
     def offsets(self, layout: Layout) -> list[tuple[int, float]]:
         """The states that add to the value, each with its sign."""
         if self.kind == "range":
-            terms = (layout.offset, 1.0), (self.a.offset, 1.0), (self.b.offset, 1.0)
-            return [(state, sign) for state, sign in terms if state is not None]
+            if self.a.offset is None or self.b.offset is None:
+                return []  # the radios are not being calibrated
+            return [(layout.offset, 1.0), (self.a.offset, 1.0), (self.b.offset, 1.0)]
         if self.kind == "pressure":
             ends = (self.a.barometer, 1.0), (self.b.barometer, -1.0)
             return [(state, sign) for state, sign in ends if state is not None]

@@ -53,7 +53,7 @@ def tie_feet(
     gaps_m = [apart - width_m * toward for apart, toward in zip(apart_m, left, strict=True)]
 
     # Both arms reach to the same place, so that a turn of the whole agent changes nothing.
-    (i, ax, ay), (j, bx, by) = a.arms[0], b.arms[0]
+    (i, _, ax, ay), (j, _, bx, by) = a.arms[0], b.arms[0]
     ax, ay = ax - apart_m[0] / 2, ay - apart_m[1] / 2
     bx, by = bx + apart_m[0] / 2, by + apart_m[1] / 2
     states = indices([i, i + 1, i + 2, i + 3, j, j + 1, j + 2, j + 3, member.width])

@@ -56,5 +56,8 @@ class WaitingRoom:
 def _sight(radio: Radio, t_s: float) -> Sighting | None:
     if not isinstance(radio, Member):
         return []
-    knots = [(point, point.trail.at(t_s)) for point in radio.points]
-    return [(point, knot) for point, knot in knots if knot is not None] or None
+    sighting = []
+    for point in radio.points:
+        if knot := point.trail.at(t_s):
+            sighting.append((point, knot))
+    return sighting or None

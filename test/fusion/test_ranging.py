@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from teams import CORNERS, drive, fuse, miss_m, robot, standing, start, step, team, walker
 
-from coop_loc.fusion.conditioning import predict
 from coop_loc.fusion.fusion import Fusion
 from coop_loc.fusion.journal import Journal
+from coop_loc.fusion.prediction import predict
 from coop_loc.fusion.waiting import MAX_WAITING
 from coop_loc.records import Fix, Pressure, Range, Step, fusion_order
 from coop_loc.sim.marches import noisy_steps, path

@@ -11,7 +11,7 @@ from coop_loc.fusion.noise import RangeNoise
 from coop_loc.fusion.observations import Observation, of_fix
 from coop_loc.fusion.placement.joining import join
 from coop_loc.fusion.placement.search import Search
-from coop_loc.fusion.placement.watch import WINDOW_S, Entry, Watch
+from coop_loc.fusion.placement.watch import WINDOW_S, Watch
 from coop_loc.fusion.trail import Knot
 from coop_loc.records import Fix
 from coop_loc.settings.team import ORIGIN_START, Start, Team
@@ -59,6 +59,8 @@ class Placer:
 
     def divert(self, observation: Observation) -> bool:
         """Take an observation that has an end with no trusted pose; False for any other."""
+        if not self._searches:
+            return False
         searching = [member for member in observation.members if member in self._searches]
         for member in searching:
             self._searches[member].add(observation)
@@ -84,11 +86,11 @@ class Placer:
 
     def review(self, observation: Observation, verdict: Verdict) -> None:
         """After an update: take an agent out of the fusion if it has long been contradicted."""
-        ends = observation.members
-        watches = [self._note(member, observation, verdict) for member in ends]
-        if verdict.accepted:
-            return
-        suspects = [(m, w) for m, w in zip(ends, watches, strict=True) if w.is_lost()]
+        suspects = []
+        for member in observation.members:
+            watch = self._note(member, observation, verdict)
+            if not verdict.accepted and watch.is_lost():
+                suspects.append((member, watch))
         if not suspects:
             return
         member, watch = max(suspects, key=lambda suspect: self._suspicion(*suspect))
@@ -110,7 +112,7 @@ class Placer:
     def _note(self, member: Member, observation: Observation, verdict: Verdict) -> Watch:
         watches = self._watches[member]
         watch = watches.get(observation.kind) or watches.setdefault(observation.kind, Watch())
-        watch.note(Entry(observation, verdict.error_m, verdict.accepted))
+        watch.note(observation, verdict)
         return watch
 
     def _suspicion(self, member: Member, watch: Watch) -> tuple[float, float, int]:

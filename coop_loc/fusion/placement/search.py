@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coop_loc.fusion.conditioning import body_variance_m2, split_noise
+from coop_loc.fusion.conditioning import split_noise
 from coop_loc.fusion.joint import Joint
 from coop_loc.fusion.links import Link, age_link
 from coop_loc.fusion.members import Member, Radio, Standing
@@ -125,7 +125,7 @@ class Search:
             direction = np.multiply(observation.direction or (0, 0, 0), 1 if mine else -1)
             noise_m, lasting_m, _ = split_noise(observation, self._noise)
             loose_m2 = looseness_m2[other.name]
-            variance_m2 = noise_m**2 + body_variance_m2(observation)
+            variance_m2 = noise_m**2 + observation.body_variance_m2
             variance_m2 += own.variance_m2 + place.variance_m2 + loose_m2
             repeated_m2 = (lasting_m**2 + loose_m2) * 2 * kept / max(1 - kept, 1e-6)
             worth = variance_m2 / (variance_m2 + repeated_m2)

@@ -1,9 +1,11 @@
 """Notice an agent whose measurements go on disagreeing with its pose."""
 
+import math
 from collections import deque
 from statistics import median
 from typing import NamedTuple
 
+from coop_loc.fusion.conditioning import Verdict
 from coop_loc.fusion.members import Member
 from coop_loc.fusion.observations import LinkId, Observation
 
@@ -30,16 +32,14 @@ class Watch:
         self._heard_s: dict[LinkId, float] = {}
         self._rejected = 0
 
-    def note(self, entry: Entry) -> None:
-        link, t_s = entry.observation.link, entry.observation.t_s
-        if entry.observation.is_fixed_height:
-            return
-        if abs(t_s - self._heard_s.get(link, t_s - 2 * PERIOD_S)) < PERIOD_S:
+    def note(self, observation: Observation, verdict: Verdict) -> None:
+        link, t_s = observation.link, observation.t_s
+        if abs(t_s - self._heard_s.get(link, math.inf)) < PERIOD_S or observation.is_fixed_height:
             return
         self._heard_s[link] = t_s
         entries = self._entries
-        entries.append(entry)
-        self._rejected += not entry.accepted
+        entries.append(Entry(observation, *verdict))
+        self._rejected += not verdict.accepted
         while len(entries) > WINDOW and abs(t_s - entries[1].observation.t_s) > WINDOW_S:
             self._rejected -= not entries.popleft().accepted
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coop_loc.fusion.conditioning import body_variance_m2, split_noise
+from coop_loc.fusion.conditioning import split_noise
 from coop_loc.fusion.fusion import Fusion
 from coop_loc.fusion.gaussian import Indices, indices
 from coop_loc.fusion.joint import Sighting, start_model
@@ -178,7 +178,7 @@ class Problem:
                 addend_factors=np.column_stack([offsets[..., 1], lasting_m]),
                 pattern=indices(self._layout.pattern),
                 pattern_sizes_m=np.array([o.pattern_m(self._layout) for o in observations]),
-                white_m2=fresh_m2 + [body_variance_m2(o) for o in observations],
+                white_m2=fresh_m2 + [o.body_variance_m2 for o in observations],
                 noises_m=noises_m,
             )
         )

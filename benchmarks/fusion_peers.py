@@ -1,0 +1,42 @@
+"""CPU time beside GTSAM, on the same records of a team of planar robots.
+
+pip install gtsam
+python benchmarks/fusion_peers.py TEAM.yaml
+"""
+
+import argparse
+import os
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from gtsam_peer import run_batch, run_isam2
+from timing import cpu_s, fuse
+
+from coop_loc.files.inputs import read_inputs
+from coop_loc.files.team_file import load_team
+from coop_loc.fusion.fusion import Fusion
+from coop_loc.fusion.journal import Journal
+from coop_loc.fusion.smoothing.smoother import smooth_run
+from coop_loc.records import fusion_order
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("team", type=Path, help="its points must be ready-made steps")
+    team = load_team(parser.parse_args().team)
+    records = sorted(read_inputs(team), key=fusion_order)
+    journal = Journal()
+    fusion = fuse(Fusion(team, journal=journal), records)
+
+    online_s = cpu_s(lambda: fuse(Fusion(team), records), repeats=3)
+    isam2_s = cpu_s(lambda: run_isam2(team, records), repeats=3)
+    print(f"{len(records)} records")
+    print(f"online: {online_s:.2f} s, iSAM2 {isam2_s:.2f} s, {isam2_s / online_s:.1f} times")
+    smooth_s = cpu_s(lambda: smooth_run(fusion, journal))
+    batch_s = cpu_s(lambda: run_batch(team, records))
+    print(f"smoother, with covariances: {smooth_s:.2f} s, GTSAM batch, without: {batch_s:.2f} s")
+
+
+if __name__ == "__main__":
+    main()
