@@ -3,8 +3,12 @@
 import time
 from collections.abc import Callable, Iterable
 
+import numpy as np
+
 from coop_loc.fusion.fusion import Fusion
-from coop_loc.records import Measurement
+from coop_loc.records import Measurement, fusion_order
+from coop_loc.settings.team import Team
+from coop_loc.sim.marches import walk, wander
 
 
 def cpu_s(work: Callable[[], object], repeats: int = 1) -> float:
@@ -21,3 +25,11 @@ def fuse(fusion: Fusion, records: Iterable[Measurement]) -> Fusion:
     for record in records:
         fusion.add(record)
     return fusion
+
+
+def crowd(agents: int, seconds: int) -> tuple[Team, list[Measurement]]:
+    """Walkers who each take two steps and one range a second."""
+    rng = np.random.default_rng(0)
+    paths = {f"agent{k}": wander(rng, seconds) for k in range(agents)}
+    scenario = walk(paths, rng, width_m=0.2, range_rate_hz=agents, noise_m=0.3, cauchy=False)
+    return scenario.team, sorted(scenario.readings, key=fusion_order)
