@@ -10,6 +10,8 @@ import argparse
 import itertools
 import math
 import os
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,7 +25,7 @@ from coop_loc import offline
 from coop_loc.errors import ignore
 from coop_loc.files.inputs import read_inputs
 from coop_loc.files.lone_file import team_for
-from coop_loc.records import Array, PointId, Reading, Track
+from coop_loc.records import Array, ImuBlock, PointId, Reading, Track
 from coop_loc.settings.team import Team
 
 FOOTPRINT_WITHIN_S = 0.45
@@ -120,6 +122,14 @@ class Recording:
             weights = np.linalg.inv(track.cov[:, :2, :2] + 1e-12 * np.eye(2))
             distances += np.einsum("ni,nij,nj->n", errors_m, weights, errors_m).tolist()
         return float(np.mean(np.array(distances) <= chi2.ppf(0.95, 2)))
+
+
+def imu_streams(readings: Iterable[Reading]) -> dict[PointId, Array]:
+    blocks = defaultdict(list)
+    for reading in readings:
+        if isinstance(reading, ImuBlock):
+            blocks[reading.agent, reading.point].append(reading.samples)
+    return {key: np.concatenate(parts) for key, parts in blocks.items()}
 
 
 def _interpolated(times_s: Array, values: Array, t_s: Array) -> Array:
