@@ -6,6 +6,8 @@
       <transport_descriptor>
         <transport_id>this_machine</transport_id>
         <type>UDPv4</type>
+        <!-- Room for the bursts of a fast replay, as far as net.core.rmem_max allows. -->
+        <receiveBufferSize>4194304</receiveBufferSize>
         <interfaceWhiteList>
           <address>127.0.0.1</address>
         </interfaceWhiteList>

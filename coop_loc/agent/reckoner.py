@@ -94,9 +94,11 @@ class Reckoner:
                 return replace(step, delta=np.zeros(4))
             self._aligned.add(step.point)
         own = self._poses[step.point]
+        was_blind = step.flags & (StepFlag.GAP | StepFlag.RESTARTED)
         for other in self._poses.values():
             returns = step.t_s - own.t_s > SILENT_S > abs(step.t_s - other.t_s)
-            if returns and _length_m(compose(own.xyzyaw, step.delta) - other.xyzyaw) > APART_M:
+            apart_m = _length_m(compose(own.xyzyaw, step.delta) - other.xyzyaw)
+            if returns and (was_blind or apart_m > APART_M):
                 return replace(step, delta=between(own.xyzyaw, other.xyzyaw))
         return step
 

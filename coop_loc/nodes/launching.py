@@ -28,6 +28,8 @@ def team_actions(team: str, only: str, bag: str, rate: str, rviz: str, params: s
             parameters=[params] if params else [],
             output="screen",
             on_exit=_stop_on_bad_input,
+            respawn=spec.kind != "player",
+            respawn_delay=1.0,
         )
         for spec in graph.nodes
     ]

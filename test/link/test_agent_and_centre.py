@@ -1,6 +1,7 @@
 """An agent and the fusion, joined by a link that these tests control."""
 
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from coop_loc.files.checkpoint import read_checkpoint, write_checkpoint
 from coop_loc.fusion.centre import Centre
 from coop_loc.fusion.resume import Hearing
 from coop_loc.geometry import body_pose, dead_reckon
-from coop_loc.records import Fix, Pose, fusion_order
+from coop_loc.records import Fix, Pose, StepFlag, fusion_order
 from coop_loc.settings.sources import Source
 from coop_loc.settings.team import Start
 from coop_loc.sim.marches import march
@@ -82,6 +83,19 @@ def test_a_correction_goes_under_the_steps_since_and_leaves_odom_alone():
     np.testing.assert_allclose(pair.agent.local_pose.xyzyaw, expected.xyzyaw, atol=1e-9)
     np.testing.assert_allclose(pair.agent.local_pose.cov, expected.cov, atol=1e-9)
     assert pair.agent.odom is odom
+
+
+@pytest.mark.parametrize("silent_s", [3, 20])
+def test_without_a_link_a_foot_that_was_blind_rejoins_the_other(silent_s):
+    heard, steady = Pair().agent, Pair().agent
+    for step in STEPS:
+        steady.add(step, 0.0)
+        if step.point == "left" and 20 < step.t_s <= 21 + silent_s:
+            if step.t_s <= 20 + silent_s:
+                continue
+            step = replace(step, flags=StepFlag.GAP)
+        heard.add(step, 0.0)
+    assert np.linalg.norm(heard.local_pose.xyzyaw - steady.local_pose.xyzyaw) < 1
 
 
 def test_a_late_measurement_shows_without_another_step():

@@ -1,6 +1,7 @@
 """Both launch files under upstream's `ros2 launch`, wherever it and this package are installed."""
 
 import os
+import re
 import shutil
 import signal
 
@@ -11,6 +12,13 @@ from live_checks import TEAM, is_at, types
 from coop_loc import offline
 from coop_loc.files.scenarios import write_scenario
 from coop_loc.sim.marches import march
+
+CELL = """<launch><group>
+  <push-ros-namespace namespace="north"/>
+  <include file="$(find-pkg-share coop_loc)/launch/team.launch.py">
+    <arg name="team" value="{team}"/>
+  </include>
+</group></launch>"""
 
 
 @pytest.fixture(scope="module")
@@ -23,11 +31,11 @@ def ros2(ros):
     return "ros2", "launch", "coop_loc"
 
 
-def interrupt(rig, process):
+def interrupt(rig, process, deaths=0):
     """As Ctrl-C does it. Returns how many processes ended cleanly."""
     os.killpg(process.pid, signal.SIGINT)
     assert rig.end(process, None) == 0
-    assert "has died" not in rig.log(process)
+    assert rig.log(process).count("has died") == deaths
     return rig.log(process).count("finished cleanly")
 
 
@@ -43,7 +51,7 @@ def test_team_launch_replays_a_bag_through_one_process_for_each_node(ros2, rig_f
         assert interrupt(rig, launch) == 4
 
 
-def test_team_launch_starts_only_what_is_named(ros2, rig_for):
+def test_team_launch_starts_only_what_is_named_and_again_if_it_dies(ros2, rig_for):
     from benchmarks.live_rig import on_topics
 
     with rig_for(on_topics(march(agents=2, steps=2).team)) as rig:
@@ -53,7 +61,22 @@ def test_team_launch_starts_only_what_is_named(ros2, rig_for):
         launch = rig.spawn(*ros2, "team.launch.py", *arguments)
         rig.wait(lambda: odom)
         assert odom[0].child_frame_id == "chest"
-        assert interrupt(rig, launch) == 1
+        (pid,) = re.findall(r"started with pid \[(\d+)\]", rig.log(launch))
+        os.kill(int(pid), signal.SIGKILL)
+        rig.wait(lambda: rig.log(launch).count("running agent1") == 2)
+        assert interrupt(rig, launch, deaths=1) == 1
+
+
+def test_team_launch_moves_into_a_namespace(ros2, rig_for):
+    from benchmarks.live_rig import on_topics
+
+    with rig_for(on_topics(march(agents=1, steps=2).team)) as rig:
+        (cell := rig.folder / "cell.launch.xml").write_text(CELL.format(team=rig.team_file))
+        odom = rig.listen("/north/agent0/odom", types().Odometry)
+        rig.watch_health("/north/diagnostics")
+        launch = rig.spawn("ros2", "launch", cell)
+        rig.wait(lambda: odom and rig.says("north/fusion: agent agent0") == "OK")
+        assert interrupt(rig, launch) == 2
 
 
 def test_demo_launch_tracks_the_simulated_team(ros2, rig_for):

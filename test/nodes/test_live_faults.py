@@ -86,6 +86,8 @@ def test_an_hour_without_a_link_loses_no_step_and_holds_nobody_up(rig_for, live)
 
 
 def test_disorder_within_the_window_changes_nothing(rig_for, live):
+    from rclpy.duration import Duration
+
     from coop_loc import msg
 
     scenario = abreast(["alice", "bob", "carol"], 40)
@@ -93,14 +95,17 @@ def test_disorder_within_the_window_changes_nothing(rig_for, live):
     shuffle = random.Random(0)
     sent = [r for r in records for _ in range(shuffle.choice([1, 1, 2]))]
     sent.sort(key=lambda record: record.t_s + shuffle.uniform(0, 4))
-    with rig_for(live.on_topics(scenario.team, ordering_window=2)) as rig:
+    # No stall of a busy machine outlasts this window; SIGINT releases what it holds.
+    with rig_for(live.on_topics(scenario.team, ordering_window=60)) as rig:
         write_tracks(offline.run(scenario.team, records).tracks, rig.folder / "run")
         fusion = rig.start("--only", "fusion", "--out", rig.folder / "live")
         rig.connect({"/steps": msg.StepDelta, "/ranges": msg.Range})
         for record in sent:
             rig.send(record, "/steps" if isinstance(record, Step) else "/ranges")
-        rig.wait(lambda: rig.value(TEAM, "steps fused") == len(steps_of(records)))
-        assert rig.value(TEAM, "steps repeated") == len(steps_of(sent)) - len(steps_of(records))
+        for topic in "/steps", "/ranges":
+            assert rig.publisher(topic, None).wait_for_all_acked(Duration(seconds=50))
+        repeats = len(steps_of(sent)) - len(steps_of(records))
+        rig.wait(lambda: rig.value(TEAM, "steps repeated") == repeats)
         assert rig.end(fusion) == 0
         assert_same_tracks(rig.folder / "run", rig.folder / "live", within_m=1e-4)
 

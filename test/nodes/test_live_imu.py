@@ -44,13 +44,16 @@ def feed(rig, name, samples, best_effort=False):
 def test_each_sample_counts_once_whatever_the_publishers_reliability(rig, name, stamped):
     """The reliable one starts at once, while the node is still changing its subscription."""
     samples = SAMPLES * [stamped, 1, 1, 1, 1, 1, 1]
-    tracker = FootTracker(name, "foot", rig.team.agents[name].points["foot"], rig.team.foot)
-    expected = tracker.add(samples) + tracker.finish()
     feed(rig, name, samples, best_effort=stamped)
+    rig.wait(lambda: "silent" in rig.says(f"{name}_foot: imu"))
+    # DDS may tell the publisher of the match before the subscriber, which misses what comes first.
+    unheard = len(samples) - int(rig.value(f"{name}_foot: imu", "messages"))
+    assert 0 <= unheard < 150
+    tracker = FootTracker(name, "foot", rig.team.agents[name].points["foot"], rig.team.foot)
+    expected = tracker.add(samples[unheard:]) + tracker.finish()
     rig.wait(lambda: len(rig.steps[name]) == len(expected))
     steps = [messages.to_step(message) for message in rig.steps[name]]
     np.testing.assert_allclose([s.delta for s in steps], [s.delta for s in expected], atol=1e-4)
-    rig.wait(lambda: rig.value(f"{name}_foot: imu", "messages") == len(samples))
 
 
 def test_a_driver_that_removes_gravity_is_named_and_the_node_lives(rig):

@@ -53,7 +53,7 @@ def walk(rig_for):
         walk_on(first_halt_s + 2.5, second_halt_s + 2.5)
         after_foot = pose_near(second_halt_s + 2.5)
 
-        rig.wait(lambda: not odom[-1].twist.twist.linear.x)
+        rig.wait(lambda: is_at(odom, np.array([20, 0, 0]), 0.7))
         rig.end(agent, signal.SIGKILL)
         last_odom = len(odom) - 1
         walk_on(second_halt_s + 2.5, round_corner_s)
@@ -65,7 +65,7 @@ def walk(rig_for):
         walk_on(round_corner_s + 12, np.inf)
         at_end = pose_near(truth[-1, 0])
         rig.wait(lambda: rig.value("alice_left: imu", "messages") > 2000)
-        rig.wait(lambda: not odom[-1].twist.twist.linear.x)
+        rig.wait(lambda: is_at(odom, np.array([26, 40, 0]), 2.0))
 
     def error_m(pose):
         true = [np.interp(messages.stamp_of(pose), truth[:, 0], truth[:, k]) for k in (1, 2)]
@@ -87,10 +87,9 @@ def test_a_restarted_agent_node_recovers_the_corner_that_was_turned_without_it(w
 
 def test_odom_goes_on_from_where_the_dead_agent_node_left_it(walk):
     assert min(xyzyaw(message)[0] for message in walk.odom[walk.last_odom :]) > 19
-    assert is_at(walk.odom, np.array([26, 40, 0]), 6.0)
 
 
 def test_one_foot_carries_the_agent_until_the_other_returns(walk):
-    assert walk.error_m(walk.on_one_foot) < 3.0
-    assert walk.error_m(walk.at_end) < 4.0
+    assert walk.error_m(walk.on_one_foot) < 2.0
+    assert walk.error_m(walk.at_end) < 2.0
     assert walk.rig.value("alice_left: imu", "steps with gaps") > 0
