@@ -16,6 +16,7 @@ SPEED_M_S, CLIMB_M_S, TURN_RAD_S = 1.0, 0.15, 0.3
 MAX_UNSEEN_S, MAX_TURN_RAD = 300.0, 1.8
 REJOIN_COV = np.diag([0.6**2, 0.6**2, 0.15**2, 0.3**2])
 LEFT_BEHIND_M = 3.0
+BLIND_S = 2.5 * TYPICAL_STEP_S
 CLOCK_BACK_S, CLOCK_FORWARD_S = 1.0, 6 * 3600.0
 """A stamp further than this from the one before means that the clock was set."""
 
@@ -28,7 +29,8 @@ def advance(joint: Joint, member: Member, point: PointState, step: Step) -> Step
     other = next((other for other in member.points if other is not point), None)
     beside = _knot_near(other, step.t_s) if other else None
     gap_s = _unseen_s(point, step)
-    if other and beside and (gap_s > TYPICAL_STEP_S or _left_behind(point, other, beside, step)):
+    unseen = gap_s > TYPICAL_STEP_S or _is_blind(step)
+    if other and beside and (unseen or _left_behind(point, other, beside, step)):
         step = _rejoin(joint, point, other, beside, step)
     else:
         if gap_s:
@@ -52,6 +54,12 @@ def _unseen_s(point: PointState, step: Step) -> float:
     if step.flags & StepFlag.RESTARTED or step.source_id != point.source_id:
         return max(missing_s, TOLERANCE_S)
     return missing_s if step.duration_s and missing_s > TOLERANCE_S else 0.0
+
+
+def _is_blind(step: Step) -> bool:
+    """Whether it is a foot's guess across a long gap, and so worse than the other foot's word."""
+    is_long = step.duration_s > BLIND_S and step.cov.item(0, 0) > REJOIN_COV[0, 0]
+    return is_long and StepFlag.GAP in step.flags
 
 
 def _knot_near(point: PointState, t_s: float) -> Knot | None:

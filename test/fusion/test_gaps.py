@@ -31,6 +31,16 @@ def test_one_foot_carries_the_agent_and_the_silent_one_rejoins(silent_s, duratio
     assert miss_m(right, truth[-1]) < 2 * np.sqrt(np.trace(right.cov[:2, :2])) < 8
 
 
+@pytest.mark.parametrize("gap_s", [3, 12])
+def test_a_foot_that_stepped_blindly_across_a_gap_does_not_drag_the_other(gap_s):
+    scenario = march(0, 1, 60)
+    heard = [r for r in scenario.readings if r.point == "left" or not 20 < r.t_s <= 20 + gap_s]
+    blind = step("agent0", "right", 20.0 + gap_s, dx=1, dy=1, dyaw=1, std=1, duration_s=gap_s)
+    heard.append(replace(blind, flags=StepFlag.GAP))
+    clean, pose = (fuse(scenario.team, r).body_pose("agent0") for r in (scenario.readings, heard))
+    assert miss_m(pose, np.r_[0, clean.xyzyaw]) < 1
+
+
 def test_a_slip_of_one_foot_does_not_turn_the_agent():
     scenario = march(0, 1, 60)
     slipped = [
