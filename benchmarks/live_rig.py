@@ -25,7 +25,7 @@ from coop_loc.nodes.intake import DEPTH, Intake
 from coop_loc.nodes.loopback import loopback_environment
 from coop_loc.records import ImuBlock, Range, Step
 
-PATIENCE_S = 60
+PATIENCE_S = 120
 
 
 def claim_domain():

@@ -15,7 +15,6 @@ from coop_loc.settings.names import FUSION, ros_name
 from coop_loc.settings.sources import RangeSource, SourceOptions
 from coop_loc.settings.team import Agent, Team
 
-PLAYER = "player"
 STEPS, RANGES = "steps", "ranges"
 
 

@@ -27,7 +27,6 @@ class Keeper:
         self._pace = Pace(team.live.checkpoint_period)
         self._is_changed = False
         self._error = ""
-        self.saved_s: float | None = None
 
     def first_centre(self) -> Centre | Hearing:
         """A hearing, where only the agents can tell whether the checkpoint is of their run."""
@@ -72,7 +71,7 @@ class Keeper:
             self._node.notify(self._error)
             return
         centre.mark_saved(snapshot)
-        self._is_changed, self._error, self.saved_s = False, "", self._node.now_s
+        self._is_changed, self._error = False, ""
 
     def findings(self) -> list[Finding]:
         return [(WARN, self._error)] if self._error else []

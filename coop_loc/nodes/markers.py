@@ -12,11 +12,11 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from coop_loc import messages
 from coop_loc.fusion.fusion import Fusion
+from coop_loc.fusion.members import RADIO_HEIGHT_M
 from coop_loc.nodes.outputs import AgentOutputs
 from coop_loc.records import Array, Pose, RangeOutcome
 
 LINK_SHOWN_S = 2.0
-RADIO_HEIGHT_M = 1.2
 SIGMAS_95 = 2.796
 """An ellipsoid of this many standard deviations holds 95% in three dimensions."""
 GREY, WHITE, RED = (0.5, 0.5, 0.5), (0.95, 0.95, 0.95), (1.0, 0.15, 0.15)
