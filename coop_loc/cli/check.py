@@ -57,7 +57,10 @@ def _check_bag(path: Path, print_team: bool) -> int:
 
     with Bag(path) as bag:
         survey = survey_bag(bag)
-    if print_team and survey.types:
+    if not survey.types:
+        names = ", ".join(sorted(bag.topics)[:20]) or "nothing"
+        raise InputError(f"{path}: it has {names}, but no messages of {', '.join(KINDS)}")
+    if print_team:
         print(starter_team(survey), end="")
         return 0
     print(
@@ -72,9 +75,6 @@ def _check_bag(path: Path, print_team: bool) -> int:
             points = "".join(f", {'.'.join(point)}" for point in survey.points.get(name, ()))
             print(f"{name} ({topic.type}): {topic.count} messages{points}")
     _print_findings(survey.findings)
-    if not survey.types:
-        names = ", ".join(sorted(bag.topics)[:20]) or "nothing"
-        raise InputError(f"{path}: it has {names}, but no messages of {', '.join(KINDS)}")
     print(f"For a team file to start from: coop-loc check {path} --team > team.yaml")
     return 0
 

@@ -1,6 +1,7 @@
 """The `coop-loc` command."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -22,6 +23,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     # The matrices here are small: more BLAS threads only cost start-up time and CPU.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # users' names may not fit the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
         prog="coop-loc", description="Track people and robots without GNSS."
     )
@@ -43,6 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"coop-loc: {place}{error.strerror or error}", file=sys.stderr)
+    except MemoryError:
+        hint = "; --smooth needs far more than the rest" if "--smooth" in argv else ""
+        print(f"coop-loc: out of memory{hint}", file=sys.stderr)
     except KeyboardInterrupt:
         return 130
     return 2

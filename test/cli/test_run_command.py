@@ -195,6 +195,13 @@ def test_simulated_steps_can_be_checked(tmp_path, scenario, capsys):
     assert len(list((tmp_path / "truth").iterdir())) == 8
 
 
+def test_names_that_the_locale_cannot_print_are_escaped(tmp_path):
+    (tmp_path / "ranges.csv").write_text("t,from,to,range\n1,a,dörr,2\n2,a,dörr,3\n", "utf-8")
+    command = [sys.executable, "-m", "coop_loc", "check", tmp_path / "ranges.csv"]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert rb"d\xf6rr" in subprocess.check_output(command, env=environment)
+
+
 def test_progress_is_for_terminals_only():
     script = (
         "import time; from coop_loc.cli.console import Console; console = Console();"
