@@ -12,7 +12,8 @@ LEVEL_LIMITS = (1.0, 9.0)
 LASTING_LIMITS = (0.1, 0.7)
 PRIOR_RANGES = 30.0
 MEMORY_RANGES = 1000.0
-FIT_PRIOR, FIT_COST, FIT_MIN_LEVEL = 8.0, 5.0, 0.4
+FIT_MIN_LEVEL, FIT_MIN_LASTING = 0.4, 0.02
+FIT_PRIOR, FIT_COST = 8.0, 5.0
 """For a fit: the stated noise counts as this many residuals, and the fit uses up this many."""
 CLIP = 2.5
 CLIPPED_VARIANCE = 0.98
@@ -54,7 +55,7 @@ class RangeNoise:
         level = (self.level * squares + FIT_PRIOR) / (max(count - FIT_COST, 0.0) + FIT_PRIOR)
         lasting = (products + FIT_PRIOR * RangeNoise.lasting) / (expected + FIT_PRIOR)
         level = _limited(level, FIT_MIN_LEVEL, LEVEL_LIMITS[1])
-        return RangeNoise(level, _limited(lasting, *LASTING_LIMITS))
+        return RangeNoise(level, _limited(lasting, FIT_MIN_LASTING, LASTING_LIMITS[1]))
 
 
 def _limited(value: float, low: float, high: float) -> float:

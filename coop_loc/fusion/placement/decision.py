@@ -7,11 +7,11 @@ import numpy as np
 from coop_loc.fusion.placement.hypotheses import Evidence, Hypotheses
 
 # The best pose must be this sharp, and all that differ from it this unlikely. The limits ease from
-# the first value to the second along the walk: early on, a few more strides help a lot.
-SHARP_M = (0.55, 0.85)
-SHARP_RAD = (0.08, 0.12)
-DOUBT = (0.001, 0.005)
-PATIENCE_M = (10.0, 36.0)
+# value to value at the distances in PATIENCE_M: early on, a few more strides help a lot.
+SHARP_M = (0.55, 0.68, 1.0)
+SHARP_RAD = (0.08, 0.1, 0.12)
+DOUBT = (0.001, 0.002, 0.005)
+PATIENCE_M = (10.0, 30.0, 38.0)
 SAME_M, SAME_RAD = 1.5, 0.25
 MIN_AGREEING = 0.6
 

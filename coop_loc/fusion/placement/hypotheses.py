@@ -13,6 +13,9 @@ from coop_loc.records import Array
 HEADINGS = BEARINGS = 24
 WIDENINGS = (36.0, 16.0, 9.0, 4.0, 2.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
 """Of the noise variance in each iteration: wide at first, so that far seeds feel a pull."""
+MAX_ITERATIONS = 40
+SETTLED_M, SETTLED_RAD, NEGLIGIBLE_COST = 0.02, 0.002, 15.0
+"""Those that still count go on until they settle: a straggler would pass for another minimum."""
 OTHER_FLOOR_SHARE, OTHER_FLOOR_STD_M, OTHER_FLOOR_SEED_M = 0.02, 10.0, 4.0
 _VAGUE = np.diag([1e-4, 1e-4, 0.0, 0.3])
 """The information of knowing nothing: anywhere within 100 m, facing any way."""
@@ -128,7 +131,8 @@ def _descend(
     """Reweighted Gauss-Newton from each pose. Returns the minima, covariances and log shares."""
     height_information = np.diag([0.0, 0.0, height_std_m**-2, 0.0])
     leans = evidence.is_range
-    for k, widening in enumerate((*WIDENINGS, 1.0)):
+    for k in range(MAX_ITERATIONS + 1):
+        widening = WIDENINGS[min(k, len(WIDENINGS) - 1)]
         errors_m, jacobian = _errors(evidence, poses)
         noises_m = evidence.noises_m * math.sqrt(widening)
         cost, weights, targets_m = costs(
@@ -137,15 +141,17 @@ def _descend(
         weighted = (jacobian * (weights * evidence.worths)[..., None]).transpose(0, 2, 1)
         information = weighted @ jacobian + height_information + _VAGUE
         total = cost @ evidence.worths + 0.5 * ((poses[:, 2] - height_m) / height_std_m) ** 2
-        if k == len(WIDENINGS):
-            break
         pull = weighted @ (errors_m - targets_m)[..., None]
         pull[:, 2, 0] += (height_m - poses[:, 2]) / height_std_m**2
         move = np.linalg.solve(information, pull)[..., 0]
+        counts = (total < total.min() + NEGLIGIBLE_COST) | (k < len(WIDENINGS))
+        settled = (np.abs(move[counts][:, [0, 1, 3]]) < (SETTLED_M, SETTLED_M, SETTLED_RAD)).all()
+        if k == MAX_ITERATIONS or (widening == 1 and settled):
+            break
         reach = np.maximum(np.abs(move[:, 3]) / 0.4, np.abs(move[:, :3]).max(axis=1) / 5)
-        poses = poses + move / np.maximum(reach, 1.0)[:, None]
-        if k in (2, 4):  # by now most seeds have met
-            poses = poses[_distinct(poses, -total)]
+        poses = (poses + move / np.maximum(reach, 1.0)[:, None])[counts]
+        if k and k % 2 == 0:  # seeds meet on the way
+            poses = poses[_distinct(poses, -total[counts])]
     log_shares = math.log(prior / height_std_m) - total - 0.5 * np.linalg.slogdet(information)[1]
     return poses, np.linalg.inv(information).astype(float), log_shares
 
