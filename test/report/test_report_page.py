@@ -89,7 +89,7 @@ def test_the_page_shows_every_part_of_a_run(show, east_m):
         assert plan["x"] < trail.rect["x"] and 0.7 < trail.rect["width"] / plan["width"] < 1
     ellipse = find("#plan .uncertainty")[0].rect
     assert ellipse["height"] / ellipse["width"] == pytest.approx(2, rel=0.1)
-    assert len(find("#height .curve")) == len(find("#error .curve")) == 2
+    assert [len(find(f"#{chart} .curve")) for chart in ("height", "radius", "error")] == [2] * 3
     assert find("#points tr")[1].text.endswith("0.25 100%")
     captions = [caption.text for caption in find("#links figcaption")]
     assert len(captions) == 2 and "12 of 120 rejected, median 0.10" in captions[0]
@@ -119,6 +119,15 @@ def test_the_smoothed_track_can_be_chosen(show):
     assert not find("#truth")[0].is_displayed()
     find("#estimate option")[1].click()
     assert "60.00, 2.50, 3.00" in find("#points tr")[1].text
+
+
+def test_crowded_anchors_keep_their_names_apart(show):
+    result = two_robots()
+    anchors = {"door": (0, 9, 1), "porch": (0.2, 9, 1), "gate": (30, 9, 1)}
+    result.team = result.team.model_copy(update={"anchors": anchors})
+    find = show(result)
+    assert [tip.get_attribute("textContent") for tip in find(".anchor title")] == list(anchors)
+    assert {text.text for text in find("#plan text")} & set(anchors) == {"door", "gate"}
 
 
 def test_user_text_stays_text(show, browser):

@@ -40,7 +40,7 @@ function drawChart(element, duration, series, range) {
   const toY = (y) => bottom - (bottom - top) * Math.min(Math.max((y - low) / (high - low), 0), 1);
 
   element.replaceChildren();
-  for (const y of ticks(low, high, ((high - low) * 20) / (bottom - top))) {
+  for (const y of ticks(low, high, (high - low) * Math.max(20 / (bottom - top), 1 / 8))) {
     element.append(
       svg("path", { class: "grid", d: `M${left} ${toY(y)}H${right}` }),
       svg("text", { x: left - 5, y: toY(y) + 4, "text-anchor": "end" }, y),

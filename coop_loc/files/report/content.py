@@ -66,7 +66,7 @@ def _points(
         curves = {"t": track.t_s - start_s, "x": x, "y": y, "z": z, "yaw": yaw}
         curves |= {"major": major, "minor": minor, "tilt": np.arctan2(2 * xy, xx - yy) / 2}
         point: dict[str, Any] = {"agent": key[0], "point": key[1], "rows": len(x)}
-        point["distance"] = _number(np.hypot(np.diff(x), np.diff(y)).sum())
+        point["distance"] = _number(np.linalg.norm(np.diff([x, y, z]), axis=0).sum())
         if key in truth:
             true_x, true_y, true_z = true_at(truth[key], track.t_s).T
             dx, dy = x - true_x, y - true_y
@@ -89,7 +89,7 @@ def _links(ranges: list[RangeOutcome], start_s: float) -> dict[str, Any]:
         by_link[ends].append((outcome.t_s - start_s, outcome.residual_m, outcome.accepted))
     rejected = {ends: sum(not row[2] for row in rows) for ends, rows in by_link.items()}
     links = []
-    for ends in sorted(sorted(by_link, key=lambda ends: -rejected[ends])[:LINKS]):
+    for ends in sorted(by_link, key=lambda ends: (-rejected[ends], ends))[:LINKS]:
         t_s, residual_m, accepted = np.array(by_link[ends]).T
         median_m = np.median(residual_m)
         link = {"ends": ends, "count": len(t_s), "rejected": rejected[ends]}

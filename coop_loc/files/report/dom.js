@@ -20,5 +20,5 @@ function showTable(table, heads, rows) {
   table.replaceChildren(row("th", heads), ...rows.map((cells) => row("td", cells)));
 }
 
-const fixed = (value, digits) => (value == null ? "" : value.toFixed(digits));
+const fixed = (value, digits) => value?.toFixed(digits).replace(/^-([0.]+)$/, "$1") ?? "";
 const counted = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;

@@ -30,7 +30,8 @@ class Plan {
       ]);
     const [[west, east], [south, north]] = [span(0, "x", "trueX"), span(1, "y", "trueY")];
     const scale = 0.86 * Math.min(width / (east - west + 1), height / (north - south + 1));
-    Object.assign(this, { points, width, height, scale });
+    const [lowest, highest] = extent(points.map((point) => point.z));
+    Object.assign(this, { points, width, height, scale, climbs: highest - lowest > 0.5 });
     this.centre = [(west + east) / 2, (south + north) / 2];
     this.draw();
   }
@@ -62,20 +63,31 @@ class Plan {
       const stroke = this.colourOf(point.agent);
       element.append(svg("path", { class: "ahead", stroke, d: line(point.x, point.y, toX, toY) }));
     }
-    for (const [name, [x, y]] of this.anchors) {
-      element.append(
-        svg("path", { class: "anchor", d: `M${toX(x)} ${toY(y) - 6}l6 11h-12z` }),
-        svg("text", { x: toX(x), y: toY(y) - 10, "text-anchor": "middle" }, name),
-      );
-    }
-    this.moment = element.appendChild(svg("g", {}));
+    this.trails = element.appendChild(svg("g", {}));
+    element.append(...this.anchorMarks());
+    this.marks = element.appendChild(svg("g", {}));
     this.at(this.now);
+  }
+
+  /** A name that would cover another is left to the tooltip, until zooming makes room. */
+  anchorMarks() {
+    const named = [];
+    return this.anchors.flatMap(([name, position]) => {
+      const [x, y, half] = [this.toX(position[0]), this.toY(position[1]), 4 * name.length];
+      const d = `M${x} ${y - 6}l6 11h-12z`;
+      const mark = svg("path", { class: "anchor", d }, svg("title", {}, name));
+      const covers = (other) =>
+        Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y) < 24;
+      if (named.some(covers)) return [mark];
+      named.push({ x, y, half });
+      return [mark, svg("text", { x, y: y - 10, "text-anchor": "middle" }, name)];
+    });
   }
 
   grid() {
     const { width, height, scale, centre, toX, toY } = this;
     const around = (middle, size) =>
-      ticks(middle - (size / 2 - 20) / scale, middle + (size / 2 - 20) / scale, 70 / scale);
+      ticks(middle - (size / 2 - 20) / scale, middle + (size / 2 - 45) / scale, 70 / scale);
     return [
       ...around(centre[0], width).flatMap((x) => [
         svg("path", { class: "grid", d: `M${toX(x)} 0V${height}` }),
@@ -103,7 +115,11 @@ class Plan {
         trails.push(svg("path", { class: "true", d }));
       }
       const d = line(point.x, point.y, toX, toY, count);
-      trails.push(svg("path", { class: "trail", stroke: colour, d }));
+      const start = { cx: toX(point.x[0]), cy: toY(point.y[0]), r: 3 };
+      trails.push(
+        svg("path", { class: "trail", stroke: colour, d }),
+        svg("circle", { class: "start", stroke: colour, ...start }),
+      );
       marks.push(
         svg("ellipse", {
           class: "uncertainty",
@@ -120,10 +136,11 @@ class Plan {
           transform: turned(x, y, point.yaw[i]),
         }),
       );
-      const label = `${point.agent}, ${fixed(Math.round(10 * point.z[i]) / 10 + 0, 1)} m up`;
+      const label = point.agent + (this.climbs ? `, ${fixed(point.z[i], 1)} m up` : "");
       const place = { class: "name", x, y: y - 18, "text-anchor": "middle" };
       names.set(point.agent, svg("text", { ...place, style: `fill:${colour}` }, label));
     }
-    this.moment.replaceChildren(...trails, ...marks, ...names.values());
+    this.trails.replaceChildren(...trails);
+    this.marks.replaceChildren(...marks, ...names.values());
   }
 }

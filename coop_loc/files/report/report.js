@@ -44,11 +44,12 @@ function showPoints(points) {
   byId("truth").hidden = !judged.length;
   byId("truth-key").textContent = run.truthFitted ? "m, truth turned and shifted to fit" : "m";
   byId("plan-key").textContent =
-    `95% ellipses${judged.length ? "; truth dotted" : ""}; ` +
+    `starts ringed; 95% ellipses${judged.length ? "; truth dotted" : ""}; ` +
     "drag to move, Ctrl + wheel to zoom, double-click to fit";
   plan.show(points);
   const trueHeights = judged.map((point) => ({ t: point.t, y: point.trueZ, kind: "true" }));
   chart(byId("height"), [...trueHeights, ...points.map(curve("z"))]);
+  chart(byId("radius"), points.map(curve("major")));
   if (judged.length) chart(byId("error"), judged.map(curve("error")));
 
   const heads = ["Point", "Poses", "Distance, m", "Last x, y, z, m", "95% radius, m"];
@@ -72,11 +73,13 @@ function showLinks() {
   byId("ranges").hidden = !run.links.length;
   const left = run.linkCount - run.links.length;
   byId("ranges-key").textContent =
-    "measured less predicted, m; rejected in red; those off the scale are drawn at its edge" +
+    "measured less predicted, m; rejected in red, and their links first; " +
+    "those off the scale are drawn at its edge" +
     (left ? `; ${counted(left, "link")} with fewer rejections not shown` : "");
   const figures = run.links.map((link) => {
-    const figures = `${link.rejected} of ${link.count} rejected, median ${fixed(link.median, 2)}`;
-    const caption = [link.ends.join(" – "), html("small", {}, `${figures} ± ${fixed(link.spread, 2)}`)];
+    const median = `median ${fixed(link.median, 2)} ± ${fixed(link.spread, 2)}`;
+    const summary = `${link.rejected} of ${link.count} rejected, ${median}`;
+    const caption = [link.ends.join(" – "), html("small", {}, summary)];
     return html("figure", {}, html("figcaption", {}, ...caption), svg("svg", { class: "chart" }));
   });
   byId("links").replaceChildren(...figures);
