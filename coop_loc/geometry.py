@@ -48,6 +48,18 @@ def dead_reckon(pose: Pose, step: Step) -> Pose:
     return Pose(pose.agent, pose.point, step.t_s, xyzyaw, cov)
 
 
+# What an agent may do unseen, as standard deviations.
+SPEED_M_S, CLIMB_M_S, TURN_RAD_S = 1.0, 0.15, 0.3
+MIN_UNSEEN_S, MAX_UNSEEN_S, MAX_TURN_RAD = 0.1, 300.0, 1.8
+
+
+def unseen_cov(gap_s: float) -> Array:
+    """Of a point's motion in a time that no step covers."""
+    gap_s = min(gap_s, MAX_UNSEEN_S)
+    turn_rad = min(TURN_RAD_S * gap_s, MAX_TURN_RAD)
+    return np.diag(np.square([SPEED_M_S * gap_s, SPEED_M_S * gap_s, CLIMB_M_S * gap_s, turn_rad]))
+
+
 SILENT_S = 3.0
 """A foot this far behind the other one no longer speaks for the body."""
 

@@ -7,7 +7,16 @@ import numpy as np
 
 from coop_loc.agent.link import AgentStatus, Correction, new_id
 from coop_loc.agent.outbox import Outbox
-from coop_loc.geometry import SILENT_S, between, body_pose, compose, dead_reckon, wrap
+from coop_loc.geometry import (
+    MIN_UNSEEN_S,
+    SILENT_S,
+    between,
+    body_pose,
+    compose,
+    dead_reckon,
+    unseen_cov,
+    wrap,
+)
 from coop_loc.records import Array, Pose, Step, StepFlag, fusion_order
 from coop_loc.settings.team import Start
 
@@ -51,7 +60,7 @@ class Reckoner:
         if _length_m(moved) > _length_m(step.delta) + APART_M:
             moved = step.delta  # a far foot fell silent or came back; the body made no such leap
         # Feet that err alike are no better than one, so each adds its share of a whole step.
-        share = replace(step, t_s=after.t_s, delta=moved, cov=step.cov / len(self._poses))
+        share = replace(step, t_s=after.t_s, delta=moved, cov=taken.cov / len(self._poses))
         self.odom = dead_reckon(self.odom, share)
         return self.outboxes[step.point].add(step, taken, now_s)
 
@@ -89,17 +98,20 @@ class Reckoner:
 
     def _as_taken(self, step: Step) -> Step:
         """The step as the fusion will take it, near enough."""
-        if step.flags & StepFlag.ALIGNMENT:
-            if step.point in self._aligned:
-                return replace(step, delta=np.zeros(4))
-            self._aligned.add(step.point)
         own = self._poses[step.point]
+        if step.flags & StepFlag.ALIGNMENT:
+            counts = step.point not in self._aligned
+            self._aligned.add(step.point)
+            return replace(step, delta=step.delta * counts, t_s=own.t_s)
         was_blind = step.flags & (StepFlag.GAP | StepFlag.RESTARTED)
         for other in self._poses.values():
             returns = step.t_s - own.t_s > SILENT_S > abs(step.t_s - other.t_s)
             apart_m = _length_m(compose(own.xyzyaw, step.delta) - other.xyzyaw)
             if returns and (was_blind or apart_m > APART_M):
                 return replace(step, delta=between(own.xyzyaw, other.xyzyaw))
+        unseen_s = step.t_s - step.duration_s - own.t_s if own.t_s and step.duration_s else 0.0
+        if unseen_s > MIN_UNSEEN_S:
+            return replace(step, cov=step.cov + unseen_cov(unseen_s))
         return step
 
     def _overdue(self, now_s: float) -> list[Step]:

@@ -7,13 +7,9 @@ import numpy as np
 from coop_loc.fusion.joint import Joint
 from coop_loc.fusion.members import Member, PointState
 from coop_loc.fusion.trail import TYPICAL_STEP_S, Knot
-from coop_loc.geometry import SILENT_S, between
-from coop_loc.records import Array, Step, StepFlag
+from coop_loc.geometry import MIN_UNSEEN_S, SILENT_S, between, unseen_cov
+from coop_loc.records import Step, StepFlag
 
-TOLERANCE_S = 0.1
-# What an agent may do unseen, as standard deviations.
-SPEED_M_S, CLIMB_M_S, TURN_RAD_S = 1.0, 0.15, 0.3
-MAX_UNSEEN_S, MAX_TURN_RAD = 300.0, 1.8
 REJOIN_COV = np.diag([0.6**2, 0.6**2, 0.15**2, 0.3**2])
 LEFT_BEHIND_M = 3.0
 BLIND_S = 2.5 * TYPICAL_STEP_S
@@ -40,20 +36,14 @@ def advance(joint: Joint, member: Member, point: PointState, step: Step) -> Step
     return step
 
 
-def unseen_cov(gap_s: float) -> Array:
-    gap_s = min(gap_s, MAX_UNSEEN_S)
-    turn_rad = min(TURN_RAD_S * gap_s, MAX_TURN_RAD)
-    return np.diag(np.square([SPEED_M_S * gap_s, SPEED_M_S * gap_s, CLIMB_M_S * gap_s, turn_rad]))
-
-
 def _unseen_s(point: PointState, step: Step) -> float:
     """For how long before this step the point may have moved without a step saying so."""
     if not point.trail.head.steps:
         return 0.0
     missing_s = step.t_s - point.t_s - (step.duration_s or TYPICAL_STEP_S)
     if step.flags & StepFlag.RESTARTED or step.source_id != point.source_id:
-        return max(missing_s, TOLERANCE_S)
-    return missing_s if step.duration_s and missing_s > TOLERANCE_S else 0.0
+        return max(missing_s, MIN_UNSEEN_S)
+    return missing_s if step.duration_s and missing_s > MIN_UNSEEN_S else 0.0
 
 
 def _is_blind(step: Step) -> bool:

@@ -14,7 +14,7 @@ from coop_loc.files.checkpoint import read_checkpoint, write_checkpoint
 from coop_loc.fusion.centre import Centre
 from coop_loc.fusion.resume import Hearing
 from coop_loc.geometry import body_pose, dead_reckon
-from coop_loc.records import Fix, Pose, StepFlag, fusion_order
+from coop_loc.records import Fix, Pose, Step, StepFlag, fusion_order
 from coop_loc.settings.sources import Source
 from coop_loc.settings.team import Start
 from coop_loc.sim.marches import march
@@ -96,6 +96,15 @@ def test_without_a_link_a_foot_that_was_blind_rejoins_the_other(silent_s):
             step = replace(step, flags=StepFlag.GAP)
         heard.add(step, 0.0)
     assert np.linalg.norm(heard.local_pose.xyzyaw - steady.local_pose.xyzyaw) < 1
+
+
+def test_without_a_link_time_that_no_step_covers_still_widens_the_covariance():
+    agent = Reckoner("rover", ["base"], Start(yaw=0, position_std=0, yaw_std=0), 10)
+    for t_s in 1.0, 2.0, 7.0:
+        agent.add(Step("rover", "base", t_s, np.eye(4)[0], np.zeros((4, 4)), duration_s=1.0), 0.0)
+    for pose in agent.local_pose, agent.odom:
+        assert pose.xyzyaw == pytest.approx([3, 0, 0, 0])
+        assert pose.cov[0, 0] == pytest.approx(4.0**2)
 
 
 def test_a_late_measurement_shows_without_another_step():

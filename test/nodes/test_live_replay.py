@@ -30,19 +30,28 @@ def demo(tmp_path_factory):
     ids=["files", "bag of sensors", "bag of steps and ranges"],
 )
 def test_a_replay_gives_the_offline_tracks_and_ends(rig_for, demo, team, bag):
-    from rosgraph_msgs.msg import Clock
-
     folder = demo[0]
     with rig_for(demo[1]) as rig:
-        rig.team_file, clock = folder / team, rig.listen("/clock", Clock)
+        rig.team_file = folder / team
         options = ["--bag", folder / bag] if bag else []
         process = rig.start(*options, "--rate", 20, "--out", rig.folder / "live")
         assert rig.end(process, None) == 0
         assert_same_tracks(folder / "run", rig.folder / "live")
         assert str(rig.folder / "live/report.html") in rig.log(process)
+
+
+def test_a_bag_drives_the_clock_and_the_nodes_run_on_after_it(rig_for, demo):
+    from rosgraph_msgs.msg import Clock
+
+    with rig_for(demo[1]) as rig:
+        rig.team_file = demo[0] / "team-bag.yaml"
+        clock, odom = rig.listen("/clock", Clock), rig.listen("/alice/odom", types().Odometry)
+        process = rig.start("--bag", demo[0] / "run/bag", "--rate", 20)
+        rig.wait(lambda: clock and odom and messages.stamp_of(odom[-1]) > 13)
+        assert rig.end(process) == 0
     times_s = [messages.seconds(tick.clock) for tick in clock]
     assert times_s == sorted(times_s)
-    assert 11 < times_s[-1] < 15 if bag else not times_s
+    assert messages.stamp_of(odom[-1]) == pytest.approx(times_s[-1], abs=5)
 
 
 def test_nodes_follow_a_simulated_clock_and_start_again_when_it_jumps_back(rig_for):
