@@ -13,9 +13,13 @@ from coop_loc.foot.kernels import kernel, part
 from coop_loc.foot.rows import FLAGS, FORCE, INTERVAL, MISSED, SAMPLE_COLUMNS, TIME, Backlog
 from coop_loc.records import Array, StepFlag
 
+SHORTEST_PERIOD_S = 1e-5
 MEMORY_S = 30.0
 """Of the line's fit."""
 JITTER_MEMORY_S = 1.0
+WANDER_S = 1e-4
+"""Per root second, of the stamps' clock. Precise stamps are followed, lest this pass for jitter."""
+MOST_GAIN = 0.1
 CATCH_UP_S = 0.08
 """How long stamps must stay off the line, on a stream without jitter, to be believed."""
 LONGEST_WAIT_S = 1.5
@@ -159,8 +163,10 @@ def _retime(states: Any, rows: Array, last: bool, timed: Array) -> int:
 
         # The gains of a least-squares line through n points.
         n = clock["fitted"] = min(clock["fitted"] + 1, MEMORY_S / period_s)
-        clock["line_s"] = expected_s + weight * late_s * 4 / (n + 3)
-        clock["period_s"] = max(period_s + weight * late_s * 6 / (n * (n + 1)), 0.9 * period_s)
+        following = min(WANDER_S * math.sqrt(period_s) / (clock["jitter_s"] + 1e-9), MOST_GAIN)
+        clock["line_s"] = expected_s + weight * late_s * max(4 / (n + 3), following)
+        least_s = max(0.9 * period_s, SHORTEST_PERIOD_S)
+        clock["period_s"] = max(period_s + weight * late_s * 6 / (n * (n + 1)), least_s)
         clock["jitter_s"] += (abs(late_s) - clock["jitter_s"]) * period_s / JITTER_MEMORY_S
         clock["last_s"] = max(clock["line_s"], clock["last_s"] + 0.1 * period_s)
 

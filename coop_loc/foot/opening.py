@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 from scipy.constants import g as GRAVITY
 
 from coop_loc.errors import InputError, Notify
-from coop_loc.foot.clock import Line, fit_line
+from coop_loc.foot.clock import SHORTEST_PERIOD_S, Line, fit_line
 from coop_loc.foot.rows import FORCE, RATE, TIME
+from coop_loc.foot.screening import MAX_STAMP_S
 from coop_loc.records import Array
 from coop_loc.settings.foot import ImuSettings
 
@@ -57,7 +58,9 @@ def examine(samples: Array, imu: ImuSettings, last: bool, notify: Notify) -> Ope
             return None
     _require_enough(len(index), len(samples))
     line = fit_line(samples[index, TIME])
-    if not line.period_s > 1e-5:
+    if abs(line.start_s) > MAX_STAMP_S:
+        raise InputError(f"the stamps begin at {line.start_s:.3g}; they must be in seconds")
+    if not line.period_s > SHORTEST_PERIOD_S:
         raise InputError("the stamps barely advance, or run backwards; they must be in seconds")
     _require_rate(1 / line.period_s)
     if imu.rate and abs(imu.rate * line.period_s - 1) > 0.1:

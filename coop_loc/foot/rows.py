@@ -35,7 +35,7 @@ REST_RATE = 18
 """The mean rate over the same time."""
 TICK_COLUMNS = 21
 
-LONGEST_BRIDGE_S = 0.15
+LONGEST_BRIDGE_S = 0.22
 """Motion is interpolated over a gap up to this long, and is unknown over a longer one."""
 
 

@@ -15,6 +15,8 @@ from coop_loc.records import Array
 MAX_FORCE = 500 * GRAVITY
 MAX_RATE = 80.0
 """rad/s; beyond every gyro's range."""
+MAX_STAMP_S = 1e11
+"""Three thousand years; far beyond it, a float cannot tell samples apart."""
 BLANK_FORCE = 0.1 * GRAVITY
 BLANK_RATE = 0.05
 CAUSES = ("not finite", "repeated", "near zero", "out of range")
@@ -63,6 +65,8 @@ def _screen(
             skipped[2] += 1  # a foot in free fall also turns
         elif repeated:
             skipped[1] += 1
+        elif abs(samples[i, TIME]) > MAX_STAMP_S:
+            skipped[3] += 1
         elif force2 > MAX_FORCE**2 or rate2 > MAX_RATE**2:
             skipped[3] += 1
             implausible = implausible or skipped[3] > 50 + 0.01 * screen["kept"]

@@ -25,12 +25,15 @@ from coop_loc.foot.inertial import (
 from coop_loc.foot.kernels import kernel, part
 from coop_loc.foot.rows import FLAGS, INTERVAL, LONGEST_BRIDGE_S, MISSED, TIME, UNREST, WOBBLE
 from coop_loc.foot.stance import (
+    RECENT,
     STEADY_WOBBLE,
     admit_large_bias,
+    admit_surprise,
     is_impossible,
     is_rest,
     is_stance,
     rate_is_bias,
+    remember,
     zero_rate_update,
     zero_velocity_update,
 )
@@ -98,7 +101,7 @@ STATE = np.dtype(
         ("began_at", "f8"),  # the end of the previous step
         ("lost_at", "f8"),
         ("least_unrest", "f8"),
-        ("top_speed", "f8"),
+        ("recent", RECENT),
         ("steady_s", "f8"),
         ("rested_s", "f8"),
         ("moving_s", "f8"),  # these three: since the last reset
@@ -208,7 +211,7 @@ def _is_stance(foot: Any, state: Any, tick: Array) -> bool:
     if foot["threshold"] > 0:
         return tick[UNREST] < foot["threshold"]
     airborne_s = foot["now_at"] + tick[INTERVAL] - foot["zupt_at"]
-    return is_stance(state, tick, airborne_s, foot["top_speed"])
+    return is_stance(state, foot["recent"], tick, airborne_s)
 
 
 @part
@@ -236,12 +239,13 @@ def _follow(foot: Any, state: Any, step: Any, tick: Array, stance: bool) -> None
     foot["steady_s"] = foot["steady_s"] + dt if tick[WOBBLE] < STEADY_WOBBLE else 0.0
     is_bias = rate_is_bias(foot["steady_s"], foot["rested_s"])
     locked = foot["locks"] and stance and is_rest(state, tick, is_bias)
+    if stance and not fixed:
+        admit_surprise(state, tick, now_at - foot["zupt_at"])
     predict(state, tick, locked)
     if stance:
         zero_velocity_update(state, tick, FIXED_UNREST if fixed else unrest)
         foot["zupt_at"] = now_at
-    faded = 0.0 if stance and unrest < STILL_UNREST else foot["top_speed"] * (1 - dt)
-    foot["top_speed"] = max(faded, math.sqrt(squared(vector(state["x"], VELOCITY))))
+    remember(foot["recent"], tick, dt, still)
     if not locked:
         foot["moving_s"] += dt
     elif now_at > REST_WINDOW_S:  # until then, rest is only presumed
@@ -280,6 +284,7 @@ def _search(foot: Any, state: Any, tick: Array) -> None:
     foot["started"] = foot["tracking"] = foot["still"] = True
     foot["zupt_at"] = foot["still_at"] = foot["landed_at"] = now_at
     foot["least_unrest"] = tick[UNREST]
+    remember(foot["recent"], tick, np.inf, True)
 
 
 @part

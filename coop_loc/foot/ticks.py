@@ -22,15 +22,20 @@ from coop_loc.foot.vectors import column_vector, cross, plus, rotated, scaled, s
 from coop_loc.records import Array
 
 TICK_S = 0.02
+LONGEST_TICK_S = 0.05
+"""Where samples are missing, a tick is cut short after this long."""
 JERK_NOISE = 6e-5
 """Speed error in m/s per root second, for each m/s^3: impacts are what a foot's IMU gets wrong."""
 ALIASING = 0.06
 """The share of the force's second difference that slow sampling gets wrong."""
 GAP_ANGLE = 10.0
 """rad/s^2: over a gap of t in a swing, the angle's error is this times t squared."""
-GAP_SPEED = 8.0
-"""m/s^2: and the speed's error is this times t."""
+GAP_JERK = 35.0
+GAP_CHANGE = 0.25
+"""m/s^3: the speed's is this times t squared, and that share of the force's change times t."""
 SWING_RATE = 2.0
+SWING_ONSET_S = 0.15
+"""A gap counts as in a swing if the foot turns at that rate, or if it is this long."""
 
 
 class Ticker:
@@ -65,10 +70,12 @@ def _integrate(
     ready = len(rows) if last else len(rows) - max(shift + 1, 0)
     count = 0
     while start + size <= ready or (last and start < ready):
-        end = start + 1
+        end, span_s = start + 1, rows[start, INTERVAL]
         # A tick ends before a long gap, so that what came before the gap is not lost with it.
         while end < min(start + size, ready) and rows[end, MISSED] <= LONGEST_BRIDGE_S:
-            end += 1
+            if span_s > LONGEST_TICK_S:
+                break
+            end, span_s = end + 1, span_s + rows[end, INTERVAL]
         _tick(rows, start, end, shift, weights, ticks, count)
         start, count = end, count + 1
     return count, start
@@ -107,9 +114,10 @@ def _tick(
         ticks[k, SPEED_VARIANCE] += (ALIASING * dt) ** 2 * squared(bend)
         if rows[i, FLAGS] != 0:
             flags |= int(rows[i, FLAGS])
-            swinging = min(squared(rate) / SWING_RATE**2 + (missed_s / LONGEST_BRIDGE_S) ** 4, 1)
+            swinging = min(squared(rate) / SWING_RATE**2 + (missed_s / SWING_ONSET_S) ** 4, 1)
             ticks[k, MISSED] = max(ticks[k, MISSED], missed_s)
-            ticks[k, SPEED_VARIANCE] += swinging * (GAP_SPEED * missed_s) ** 2
+            ticks[k, SPEED_VARIANCE] += (GAP_CHANGE * missed_s) ** 2 * squared(change)
+            ticks[k, SPEED_VARIANCE] += swinging * (GAP_JERK * missed_s**2) ** 2
             for axis in range(3):
                 gap_variance = swinging * (GAP_ANGLE * missed_s**2) ** 2
                 ticks[k, ANGLE_VARIANCE + axis] += gap_variance + rows[i, ANGLE_VARIANCE + axis]

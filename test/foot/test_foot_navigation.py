@@ -172,3 +172,15 @@ print(json.dumps([[step.t_s, step.flags, *step.delta, *step.cov.flat] for step i
     expected = [[s.t_s, s.flags, *s.delta, *s.cov.flat] for s in track(samples).steps]
     assert any(step[1] & StepFlag.GYRO_CLIPPED for step in uncompiled)
     assert np.array(uncompiled) == pytest.approx(np.array(expected), abs=1e-9)
+
+
+@pytest.mark.parametrize("gait", [WALK, RUN], ids=["walk", "run"])
+@pytest.mark.parametrize("column", range(1, 7))
+def test_a_swing_that_was_badly_measured_loses_no_stance(gait, column):
+    """As after an impact between two samples, or clipping that cannot be seen."""
+    foot, swings = recording(corner(gait)), plan(corner(gait))["left"].swings
+    samples, t_s = foot.samples.copy(), foot.samples[:, 0] - swings[5].lift_s
+    samples[(t_s > 0.1) & (t_s < 0.3), column] += 10 if column < 4 else 1
+    steps = track(samples).steps
+    assert sum(np.hypot(*step.delta[:2]) > gait.step_m / 2 for step in steps) == len(swings)
+    assert not any(step.flags & StepFlag.NO_STANCE for step in steps)

@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from foot_walks import LOOP, recording, scaled, stamped, standing, track
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
@@ -82,6 +82,14 @@ def test_sample_times_are_rebuilt(walk, clean, fault):
     assert not tracked.tracker.counts["skipped"] and not tracked.tracker.counts["gaps"]
     assert tracked.tracker.counts["clock jumps"] == (fault == "wrapping")
     assert (np.diff(tracked.track.t_s) > 0).all()
+
+
+def test_lost_samples_show_in_stamps_whose_clock_wanders(walk):
+    t_s = walk[:, 0] + np.interp(walk[:, 0], [10, 13], [0, -0.002])
+    kept = np.random.default_rng(0).random(len(walk)) > 0.1
+    tracked = track(stamped(walk, t_s)[kept])
+    assert tracked.tracker.counts["gaps"] == (np.diff(np.flatnonzero(kept)) > 1).sum()
+    assert tracked.errors_m(recording().truth).max() < 0.3
 
 
 @pytest.mark.parametrize("halved_first", [True, False])
@@ -203,7 +211,7 @@ def test_a_foot_that_stops_resting_is_followed_again(walk):
     assert np.hypot(again[:, 0], again[:, 1]).sum() == pytest.approx(34, abs=1.5)
 
 
-@pytest.mark.parametrize("gap_s", [0.02, 0.1, 0.3, 1.0, 5.0])
+@pytest.mark.parametrize("gap_s", [0.02, 0.1, 0.2, 0.3, 1.0, 5.0])
 @pytest.mark.parametrize("start_s", [5.5, 5.8, 6.1])
 def test_a_gap_is_flagged_and_allowed_for(walk, clean, start_s, gap_s):
     tracked = track(walk[(walk[:, 0] < start_s) | (walk[:, 0] > start_s + gap_s)])
@@ -211,7 +219,7 @@ def test_a_gap_is_flagged_and_allowed_for(walk, clean, start_s, gap_s):
     assert step.flags == StepFlag.GAP and tracked.tracker.counts["gaps"] == 1
     assert step.t_s - step.duration_s <= start_s < step.t_s
     usual = min(clean.steps, key=lambda other: abs(other.t_s - step.t_s))
-    assert np.trace(step.cov) > np.trace(usual.cov) * (1 if gap_s < 0.2 else 50)
+    assert np.trace(step.cov) > np.trace(usual.cov) * (1 if gap_s < 0.25 else 50)
     error_m = (tracked.end - clean.end)[:2]
     assert error_m @ np.linalg.solve(tracked.track.cov[-1, :2, :2], error_m) < 9.2
     assert np.hypot(*error_m) < (1.6 if gap_s < 2 else 10)
@@ -297,6 +305,10 @@ def test_memory_does_not_grow_with_the_stream(bias):
         max_size=4,
     )
 )
+@example([(0, 3, 0, 1e300, False)])
+@example([(0, 1200, 5, 30, True)])
+@example([(908, 1200, 0, -1, True)])
+@example([(0, 400, 0, 0.01, True), (481, 40, slice(4, 7), 1e4, True)])
 @pytest.mark.filterwarnings("error")
 def test_damaged_streams_give_valid_steps_or_a_message(damage):
     samples = recording(rate_hz=100).samples[:1200].copy()
