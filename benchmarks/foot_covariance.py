@@ -56,7 +56,15 @@ def errors(
 
 def main() -> None:
     sets = load_sets(data_parser(__doc__).parse_args())
-    print_head("Set", "Strides", "Cases", "RMS error (m)", "NEES", "Inside the 95% ellipse")
+    print_head(
+        "Set",
+        "Strides",
+        "Cases",
+        "RMS error (m)",
+        "Mean NEES",
+        "Median NEES",
+        "Inside the 95% ellipse",
+    )
     for name, recordings in sets.items():
         rows = [
             row
@@ -68,8 +76,8 @@ def main() -> None:
         for span in sorted({row[0] for row in rows}):
             _, errors_m, squares = np.array([row for row in rows if row[0] == span]).T
             rms_m, inside = np.sqrt(np.mean(errors_m**2)), np.mean(squares < chi2.ppf(0.95, 2))
-            nees = squares.mean() / 2
-            print_row(name, span, len(squares), f"{rms_m:.3f}", f"{nees:.2f}", f"{inside:.0%}")
+            nees = (f"{n:.2f}" for n in (squares.mean() / 2, np.median(squares) / chi2.median(2)))
+            print_row(name, span, len(squares), f"{rms_m:.3f}", *nees, f"{inside:.0%}")
 
 
 if __name__ == "__main__":

@@ -97,7 +97,7 @@ class Recording:
         found = np.vstack([tracks[key].xyzyaw[rows, :2] for key, (rows, _) in matches.items()])
         true = np.vstack([xy for _, xy in matches.values()])
         if self.metric == "fit":
-            found = _laid_onto(found, true)
+            found = laid_onto(found, true)
         return math.sqrt(np.square(found - true).sum(axis=1).mean())
 
     def _distance_error_m(self, tracks: Tracks) -> float:
@@ -136,7 +136,7 @@ def _interpolated(times_s: Array, values: Array, t_s: Array) -> Array:
     return np.column_stack([np.interp(t_s, times_s, column) for column in values.T])
 
 
-def _laid_onto(points: Array, target: Array) -> Array:
+def laid_onto(points: Array, target: Array) -> Array:
     """The points after the turn and shift that bring them closest to the target."""
     centred = points - points.mean(axis=0)
     (xx, xy), (yx, yy) = centred.T @ (target - target.mean(axis=0))
