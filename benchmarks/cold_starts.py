@@ -1,4 +1,4 @@
-"""Place a newcomer with no start by ranging alone, many times over.
+"""Place agents with no start by ranging alone, many times over.
 
 python benchmarks/cold_starts.py
 """
@@ -11,55 +11,62 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+from markdown_table import print_head, print_row
 
 from coop_loc.fusion.fusion import Fusion
 from coop_loc.geometry import between, wrap
-from coop_loc.records import fusion_order
+from coop_loc.records import Step, fusion_order
 from coop_loc.sim.marches import walk, wander, with_starts
 
-WALK_M = 60
-WITHIN_M, WRONG_M, WRONG_RAD = 40, 2.0, math.radians(20)
-CASES = {
-    "1 placed, UWB-like 0.3 m": (1, {"noise_m": 0.3, "cauchy": False}),
-    "3 placed, UWB-like 0.3 m": (3, {"noise_m": 0.3, "cauchy": False}),
-    "1 placed, Cauchy 0.3 m": (1, {"noise_m": 0.3, "cauchy": True}),
-    "3 placed, Cauchy 1 m": (3, {"noise_m": 1.0, "cauchy": True}),
+WALK_M, WRONG_M, WRONG_RAD = 40, 2.0, math.radians(20)
+TEAMS = ((3, 1), (1, 3), (1, 1))
+"""How many agents have a start, and how many have none."""
+RADIOS = {
+    "UWB-like, 0.3 m": {"noise_m": 0.3, "cauchy": False},
+    "Cauchy, 0.3 m": {"noise_m": 0.3, "cauchy": True},
+    "Cauchy, 1 m": {"noise_m": 1.0, "cauchy": True},
 }
 
 
-def cold_start(seed: int, case: str) -> tuple[float, bool]:
-    """How far the newcomer walked before it was placed, and whether wrongly."""
-    placed, radio = CASES[case]
+def cold_start(seed: int, known: int, new: int, radio: str) -> list[tuple[float, bool]]:
+    """For each newcomer: how far it walked before it was placed, and whether wrongly."""
     rng = np.random.default_rng(seed)
-    paths = {name: wander(rng, WALK_M) for name in [*(f"old{k}" for k in range(placed)), "new"]}
+    newcomers = [f"new{k}" for k in range(new)]
+    paths = {name: wander(rng, WALK_M) for name in [*(f"old{k}" for k in range(known)), *newcomers]}
     links = len(paths) * (len(paths) - 1) // 2
-    scenario = walk(paths, rng, width_m=0.2, range_rate_hz=links, **radio)
-    fusion = Fusion(with_starts(scenario.team, new=None))
+    scenario = walk(paths, rng, width_m=0.2, range_rate_hz=links, **RADIOS[radio])
+    fusion = Fusion(with_starts(scenario.team, **dict.fromkeys(newcomers)))
+    placed: dict[str, tuple[float, bool]] = {}
+    steps = 0
     for record in sorted(scenario.readings, key=fusion_order):
         fusion.add(record)
-        new, old = fusion.body_pose("new"), fusion.body_pose("old0")
-        if new and new.t_s == old.t_s == fusion.point_pose("old0", "right").t_s == (
-            fusion.point_pose("new", "right").t_s
-        ):
-            k = round(new.t_s)
-            error = between(old.xyzyaw, new.xyzyaw) - between(
-                paths["old0"][k, 1:], paths["new"][k, 1:]
-            )
-            return k, math.hypot(*error[:2]) > WRONG_M or abs(wrap(error[3])) > WRONG_RAD
-    return math.inf, False
+        steps += isinstance(record, Step)
+        strides, uneven = divmod(steps, 2 * len(paths))
+        if uneven:
+            continue
+        for name in newcomers:
+            if name not in placed and (pose := fusion.body_pose(name)):
+                error = between(fusion.body_pose("old0").xyzyaw, pose.xyzyaw)
+                error -= between(paths["old0"][strides, 1:], paths[name][strides, 1:])
+                wrong = math.hypot(*error[:2]) > WRONG_M or abs(wrap(error[3])) > WRONG_RAD
+                placed[name] = strides, wrong
+        if len(placed) == new:
+            break
+    return [placed.get(name, (math.inf, False)) for name in newcomers]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--trials", type=int, default=200)
     trials = parser.parse_args().trials
-    print(f"| Team and radio | Placed within {WITHIN_M} m | Wrongly | Median walk (m) |")
+    print_head("Known starts", "Newcomers", "Radio", "Placed", "Wrongly", "Median walk (m)")
     with multiprocessing.Pool() as pool:
-        for case in CASES:
-            results = pool.starmap(cold_start, [(seed, case) for seed in range(trials)])
-            walked_m, wrong = np.array(results).T
-            shares = f"{np.mean(walked_m <= WITHIN_M):.1%} | {wrong.mean():.1%}"
-            print(f"| {case} | {shares} | {np.median(walked_m):.0f} |", flush=True)
+        for known, new in TEAMS:
+            for radio in RADIOS:
+                cases = [(seed, known, new, radio) for seed in range(trials)]
+                walked_m, wrong = np.concatenate(pool.starmap(cold_start, cases)).T
+                shares = f"{np.isfinite(walked_m).mean():.1%}", f"{wrong.mean():.1%}"
+                print_row(known, new, radio, *shares, f"{np.median(walked_m):.0f}")
 
 
 if __name__ == "__main__":

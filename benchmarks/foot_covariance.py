@@ -14,7 +14,8 @@ from itertools import accumulate
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from recordings import Recording, data_parser, imu_streams, load_sets, print_head, print_row
+from markdown_table import print_head, print_row
+from recordings import Recording, data_parser, imu_streams, load_sets
 from scipy.stats import chi2
 
 from coop_loc.foot.tracker import FootTracker

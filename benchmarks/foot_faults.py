@@ -13,7 +13,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from foot_covariance import reckoned
-from recordings import data_parser, imu_streams, laid_onto, load_sets, print_head, print_row
+from markdown_table import print_head, print_row
+from recordings import data_parser, imu_streams, laid_onto, load_sets
 from scipy.constants import g as GRAVITY
 from scipy.spatial.transform import Rotation
 

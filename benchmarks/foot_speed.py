@@ -19,7 +19,8 @@ if __name__ == "__mp_main__":  # the child process, which runs uncompiled
     sys.modules["numba"] = None
 
 import numpy as np
-from recordings import imu_streams, print_head, print_row
+from markdown_table import print_head, print_row
+from recordings import imu_streams
 from timing import cpu_s
 
 from coop_loc.files.inputs import read_inputs

@@ -10,6 +10,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import dense_form
 import numpy as np
+from markdown_table import print_head, print_row
 from timing import cpu_s, crowd, fuse
 
 from coop_loc.fusion import paper
@@ -67,12 +68,12 @@ def main() -> None:
             f"  {method}: {1e6 * ours_s / len(records):.0f} us, {dense_s / ours_s:.0f} times less"
         )
 
-    print("| Agents | States | us an event | Share of a core |")
+    print_head("Agents", "States", "us an event", "Share of a core")
     for agents in AGENTS:
         team, records = crowd(agents, SECONDS)
         spent_s = fusion_s(team, records, 3 if agents < 100 else 1)
-        figures = f"{1e6 * spent_s / len(records):.0f} | {spent_s / SECONDS:.2%}"
-        print(f"| {agents} | {len(Fusion(team).joint.mean)} | {figures} |", flush=True)
+        figures = f"{1e6 * spent_s / len(records):.0f}", f"{spent_s / SECONDS:.2%}"
+        print_row(agents, len(Fusion(team).joint.mean), *figures)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import matplotlib.pyplot as plt
 import numpy as np
+from markdown_table import print_head, print_row
 
 from coop_loc.fusion.fusion import Fusion
 from coop_loc.fusion.paper import likelihood_of, ranged_moments
@@ -121,7 +122,7 @@ def main() -> None:
     cases = [("paper", "straight", agents) for agents in AGENTS]
     cases += [("invariant", shape, agents) for shape in SHAPES for agents in (1, 4, 8)]
     paper_m = {}
-    print("| Method | Path | Agents | Limit (m) | RMSE (m) | Ratio | Cross-track NEES |")
+    print_head("Method", "Path", "Agents", "Limit (m)", "RMSE (m)", "Ratio", "Cross-track NEES")
     with multiprocessing.Pool() as pool:
         for method, shape, agents in cases:
             trials = pool.starmap(march_trial, [(seed, agents, method, shape) for seed in seeds])
@@ -130,8 +131,8 @@ def main() -> None:
                 paper_m[agents] = errors_m
             found_m, limit_m = rms(errors_m[:, -1]), rms(np.array([t.limit_m for t in trials]))
             nees = np.mean([trial.cross_track_nees for trial in trials])
-            figures = f"{limit_m:.1f} | {found_m:.1f} | {found_m / limit_m:.2f} | {nees:.2f}"
-            print(f"| {method} | {shape} | {agents} | {figures} |", flush=True)
+            figures = f"{limit_m:.1f}", f"{found_m:.1f}", f"{found_m / limit_m:.2f}", f"{nees:.2f}"
+            print_row(method, shape, agents, *figures)
         circled = pool.starmap(circle_trial, [(seed, "paper") for seed in seeds])
     args.out.mkdir(parents=True, exist_ok=True)
     draw(paper_m, np.array([trial.errors_m for trial in circled]), args.out / "paper.png")

@@ -19,6 +19,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import yaml
+from markdown_table import print_head, print_row
 from scipy.stats import chi2
 
 from coop_loc import offline
@@ -158,15 +159,6 @@ def load_sets(args: argparse.Namespace) -> dict[str, list[Recording]]:
     if not teams or not all(teams.values()):
         raise SystemExit(f"expected <set>/<name>/team.yaml in {args.data}, for each set")
     return {name: [Recording.load(team.parent) for team in teams[name]] for name in names}
-
-
-def print_head(*cells: str) -> None:
-    print_row(*cells)
-    print("|" + "---|" * len(cells))
-
-
-def print_row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def main() -> None:

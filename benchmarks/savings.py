@@ -8,6 +8,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+from markdown_table import print_head, print_row
 from timing import cpu_s, crowd, fuse
 
 from coop_loc import offline
@@ -63,12 +64,12 @@ def main() -> None:
     ranges = [reading for reading in scenario.readings if isinstance(reading, Range)]
     demo = scenario.team, sorted(steps + ranges, key=fusion_order)
     excerpts = [b.samples[slice(*b.samples[:, 0].searchsorted(EXCERPT_S))] for b in blocks]
-    print("| Agents | Centralized (share of a core) | On steps | Ratio |")
+    print_head("Agents", "Centralized (share of a core)", "On steps", "Ratio")
     for (team, records), seconds in (demo, run_s), *((crowd(n, CROWD_S), CROWD_S) for n in CROWDS):
         feet = [excerpts[k % len(excerpts)] for k in range(2 * len(team.agents))]
         central = cpu_s(lambda feet=feet: filter_centrally(feet), 2) / np.ptp(EXCERPT_S)
         ours = cpu_s(lambda t=team, r=records: fuse(Fusion(t), r), 3) / seconds
-        print(f"| {len(team.agents)} | {central:.2%} | {ours:.2%} | {central / ours:.0f} |")
+        print_row(len(team.agents), f"{central:.2%}", f"{ours:.2%}", f"{central / ours:.0f}")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import resource
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from markdown_table import print_head, print_row
 from timing import cpu_s, crowd, fuse
 
 from coop_loc.fusion.fusion import Fusion
@@ -29,11 +30,11 @@ def measure(seconds: int) -> tuple[int, float, float]:
 
 
 def main() -> None:
-    print("| Run (s) | Records | CPU (s) | Memory (MB) |")
+    print_head("Run (s)", "Records", "CPU (s)", "Memory (MB)")
     for seconds in 360, 3600:
         with multiprocessing.Pool(1) as pool:  # a process each, for a peak of its own
             records, spent_s, memory_mb = pool.apply(measure, (seconds,))
-        print(f"| {seconds} | {records} | {spent_s:.1f} | {memory_mb:.0f} |", flush=True)
+        print_row(seconds, records, f"{spent_s:.1f}", f"{memory_mb:.0f}")
 
 
 if __name__ == "__main__":
