@@ -85,6 +85,27 @@ def test_geometry_that_cannot_decide_is_not_decided(case):
     assert word in fusion.waiting()[newcomer]
 
 
+def test_newcomers_that_walk_in_parallel_do_not_decide_each_other():
+    paths = {name: path((3 * k, 7 * k, 0), STRAIGHT) for k, name in enumerate("abc")}
+    scenario = walk(paths, np.random.default_rng(0), range_rate_hz=6, noise_m=0.2, cauchy=False)
+    fusion = fuse(with_starts(scenario.team, b=None, c=None), scenario.readings)
+    assert list(fusion.waiting()) == ["b", "c"]
+
+
+def test_ranges_between_newcomers_place_the_first_of_them_sooner():
+    gained_s = 0
+    for seed in range(4):
+        paths, scenario = searching(seed, steps=35)
+        cold = with_starts(scenario.team, b=None, c=None, d=None)
+        to_a = [r for r in scenario.readings if isinstance(r, Step) or "a" in (r.from_id, r.to_id)]
+        together, alone = (run(cold, readings).bodies for readings in (scenario.readings, to_a))
+        for name in "bcd":
+            assert nees(together[name], paths[name]).mean() < 3
+        gained_s += min([35, *(t for name in "bcd" for t in alone[name].t_s)])
+        gained_s -= min(together[name].t_s[0] for name in "bcd")
+    assert gained_s > 6
+
+
 def test_a_late_joiner_is_placed_from_another_newcomer():
     paths, scenario = searching(2, "abc", steps=110)
 

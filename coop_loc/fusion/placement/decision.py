@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from coop_loc.fusion.placement.hypotheses import Evidence, Hypotheses
+from coop_loc.fusion.placement.evidence import Evidence
+from coop_loc.fusion.placement.hypotheses import Hypotheses
+from coop_loc.records import Array
 
 # The best pose must be this sharp, and all that differ from it this unlikely. The limits ease from
 # value to value at the distances in PATIENCE_M: early on, a few more strides help a lot.
@@ -16,10 +18,14 @@ SAME_M, SAME_RAD = 1.5, 0.25
 MIN_AGREEING = 0.6
 
 
+def agrees(evidence: Evidence, errors_m: Array) -> bool:
+    agreeing = errors_m**2 < 9 * evidence.variances_m2
+    return bool(agreeing[evidence.directions[:, 2] == 0].mean() >= MIN_AGREEING)
+
+
 def lack(evidence: Evidence, hypotheses: Hypotheses, walked_m: float, is_full: bool) -> str:
     """What stands in the way of a decision; empty if nothing does."""
-    agreeing = hypotheses.errors_m**2 < 9 * evidence.variances_m2
-    if agreeing[evidence.directions[:, 2] == 0].mean() < MIN_AGREEING:
+    if not agrees(evidence, hypotheses.errors_m):
         return "measurements that agree with its steps"
 
     sharp_m, sharp_rad, doubt = (

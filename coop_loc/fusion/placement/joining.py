@@ -5,7 +5,8 @@ import numpy as np
 from coop_loc.fusion.gaussian import indices
 from coop_loc.fusion.joint import Joint, feet_apart_cov
 from coop_loc.fusion.members import Member, Standing
-from coop_loc.fusion.placement.search import Found, body_xyzyaw
+from coop_loc.fusion.placement.gathering import body_xyzyaw
+from coop_loc.fusion.placement.search import Found
 from coop_loc.fusion.prediction import predict
 from coop_loc.geometry import lever, rotation
 

@@ -75,7 +75,7 @@ class Placer:
     def attempt(self, member: Member) -> bool:
         """After a step: place the agent if its search has come to one pose."""
         search = self._searches.get(member)
-        found = search.attempt(self._joint) if search else None
+        found = search.attempt(self._joint, self._searches) if search else None
         if found is None:
             return False
         join(self._joint, member, found)

@@ -1,27 +1,27 @@
-"""Gather an agent's observations until only one pose explains them."""
+"""Search for an agent's pose, until only one explains its observations."""
 
-from collections import Counter, defaultdict, deque
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from coop_loc.fusion.conditioning import split_noise
 from coop_loc.fusion.joint import Joint
-from coop_loc.fusion.links import Link, age_link
-from coop_loc.fusion.members import Member, Radio, Standing
-from coop_loc.fusion.noise import RangeNoise
-from coop_loc.fusion.observations import LinkId, Observation
+from coop_loc.fusion.members import Member
+from coop_loc.fusion.observations import Observation
 from coop_loc.fusion.placement.decision import lack
-from coop_loc.fusion.placement.hypotheses import Evidence, search
-from coop_loc.geometry import midway
+from coop_loc.fusion.placement.evidence import Evidence
+from coop_loc.fusion.placement.gathering import MAX_OBSERVATIONS, Gathering, body_xyzyaw
+from coop_loc.fusion.placement.group import search_group, seeds_of
+from coop_loc.fusion.placement.hypotheses import Hypotheses, search
 from coop_loc.records import Array
 
-MAX_OBSERVATIONS = 240
 MIN_OBSERVATIONS = 6
-MIN_MOTION_S = 0.5
 MIN_EXTENT_M = 0.5
-FLOOR_STD_M = 0.3
-HEADROOM_M = 3.0
+PARTNERS = 2
 
 
 class Found(NamedTuple):
@@ -35,139 +35,79 @@ class Found(NamedTuple):
 
 class Search:
     def __init__(self, member: Member, given: list[Observation] | None = None) -> None:
-        """`given` is what the start says; it is never forgotten."""
         self.member = member
         self.waiting_for = "ranges to a placed agent or an anchor, or position fixes"
-        self._given = [(observation, 0.0) for observation in given or []]
-        self._gathered: deque[tuple[Observation, float]] = deque(maxlen=MAX_OBSERVATIONS)
-        self._links: dict[LinkId, Link] = {}
+        self._gathering = Gathering(member, given or [])
         self._news = 0
-        self._noise = RangeNoise()
         self._began_m = member.points[0].trail.head.path_m
+        self._seeds = np.zeros((0, 4))
+        """For a group's search. They are poses of the agent's own frame, so they last."""
 
     def add(self, observation: Observation) -> None:
-        link = self._links.setdefault(observation.link, Link())
-        kept = age_link(link, observation, MIN_MOTION_S)
-        if kept is None:
-            return
-        if len(self._gathered) == MAX_OBSERVATIONS:
-            # Those to agents that are unplaced themselves make room first.
-            idle = next((item for item in self._gathered if not self._usable(item[0])), None)
-            if idle:
-                self._gathered.remove(idle)
-        self._gathered.append((observation, kept))
-        self._news += self._usable(observation)
+        self._news += self._gathering.add(observation)
 
     def reconsider(self) -> None:
         """Another agent was placed, which may have made old observations usable."""
         self._news = MAX_OBSERVATIONS
 
-    def attempt(self, joint: Joint) -> Found | None:
-        if self._news < max(2, len(self._gathered) // 20):
+    def attempt(self, joint: Joint, searches: Mapping[Member, Search]) -> Found | None:
+        """`searches` are those of all agents without a pose, who may help each other."""
+        gathering = self._gathering
+        if self._news < max(2, len(gathering) // 20):
             return None
         self._news = 0
-        usable = [item for item in (*self._given, *self._gathered) if self._usable(item[0])]
-        if len(usable) == len(self._given):
+        usable = gathering.usable()
+        if len(usable) == len(gathering.given):
             return None
-        evidence = self._evidence(joint, usable)
+        evidence = gathering.evidence(joint, usable)
         if len(usable) < MIN_OBSERVATIONS or np.ptp(evidence.own_m, axis=0).max() < MIN_EXTENT_M:
             self.waiting_for = "motion: ranges cannot tell the heading of an agent that stands"
             return None
         hypotheses = search(evidence)
-        self._learn_noise(usable, evidence, hypotheses.errors_m)
+        gathering.learn_noise(usable, evidence, hypotheses.errors_m)
+        heights_m = hypotheses.poses[:, 2]
+        height_doubt_m2 = float(hypotheses.shares @ (heights_m - heights_m[0]) ** 2)
+        self._seeds = _moved(seeds_of(evidence, hypotheses), -body_xyzyaw(joint, self.member))
+
         walked_m = self.member.points[0].trail.head.path_m - self._began_m
-        self.waiting_for = lack(evidence, hypotheses, walked_m, len(usable) >= MAX_OBSERVATIONS)
+        is_full = len(usable) >= MAX_OBSERVATIONS
+        self.waiting_for = lack(evidence, hypotheses, walked_m, is_full)
+        if self.waiting_for and len(self._seeds) and (partners := self._partners(searches)):
+            hypotheses = self._search_with(partners, joint, evidence) or hypotheses
+            self.waiting_for = lack(evidence, hypotheses, walked_m, is_full)
         if self.waiting_for:
             return None
-        best = hypotheses.poses[0]
-        height_doubt_m2 = float(hypotheses.shares @ (hypotheses.poses[:, 2] - best[2]) ** 2)
         observations = [observation for observation, _ in usable]
         weights = evidence.worths / evidence.variances_m2
-        return Found(best, hypotheses.covs[0], height_doubt_m2, observations, weights)
-
-    def _learn_noise(
-        self, usable: list[tuple[Observation, float]], evidence: Evidence, errors_m: Array
-    ) -> None:
-        """From the best fit's residuals, since the fusion may not have seen a range yet."""
-        series: dict[LinkId, list[tuple[float, float]]] = defaultdict(list)
-        surprises = errors_m / np.sqrt(evidence.variances_m2)
-        for (observation, kept), surprise in zip(usable, surprises.tolist(), strict=True):
-            if observation.kind == "range":
-                series[observation.link].append((surprise, kept))
-        self._noise = self._noise.refit(series.values())
-
-    def _other(self, observation: Observation) -> Radio:
-        return observation.b if observation.a is self.member else observation.a
-
-    def _usable(self, observation: Observation) -> bool:
-        other = self._other(observation)
-        if observation.kind == "pressure" and self.member.standing is Standing.UNPLACED:
-            return False  # its barometer's offset is not known yet
-        return not isinstance(other, Member) or other.standing is Standing.PLACED
-
-    def _evidence(self, joint: Joint, usable: list[tuple[Observation, float]]) -> Evidence:
-        here = body_xyzyaw(joint, self.member)
-        scale = 1 + joint.mean[joint.layout.scale]
-        others = [self._other(observation) for observation, _ in usable]
-        looseness_m2 = _looseness_m2(joint, others)
-        rows, floors_m = [], []
-        for (observation, kept), other in zip(usable, others, strict=True):
-            mine = observation.a is self.member
-            own_sighting, other_sighting = observation.sightings[:: 1 if mine else -1]
-            own, place = (
-                joint.locate(self.member, own_sighting),
-                joint.locate(other, other_sighting),
-            )
-            offsets = observation.offsets(joint.layout)
-            value_m = observation.value_m - sum(sign * joint.mean[i] for i, sign in offsets)
-            if observation.direction is None:
-                value_m /= scale
-            direction = np.multiply(observation.direction or (0, 0, 0), 1 if mine else -1)
-            noise_m, lasting_m, _ = split_noise(observation, self._noise)
-            loose_m2 = looseness_m2[other.name]
-            variance_m2 = noise_m**2 + observation.body_variance_m2
-            variance_m2 += own.variance_m2 + place.variance_m2 + loose_m2
-            repeated_m2 = (lasting_m**2 + loose_m2) * 2 * kept / max(1 - kept, 1e-6)
-            worth = variance_m2 / (variance_m2 + repeated_m2)
-            rows.append([*own[:3], *place[:3], *direction, value_m, variance_m2, noise_m, worth])
-            if isinstance(other, Member):
-                # Agents that range to each other are mostly on one floor.
-                other_feet_m = place.z_m - other.position_m[2]
-                floors_m.append(other_feet_m + here[2] - own.z_m + self.member.position_m[2])
-        table = np.array(rows)
-        heights_m = table[:, 5]
-        if self._given or self.member.standing is Standing.LOST:
-            floor_m = here[2]
-        elif floors_m:
-            floor_m = floors_m[0]
-        else:
-            floor_m = here[2] + np.clip(0.0, heights_m.min() - HEADROOM_M, heights_m.max())
-        own_m, other_m, directions = table[:, :3] - here[:3], table[:, 3:6], table[:, 6:9]
-        values_m, variances_m2, noises_m, worths = table[:, 9:].T
-        return Evidence(
-            *(own_m, other_m, directions, values_m, variances_m2, noises_m, worths),
-            *(float(floor_m), FLOOR_STD_M),
+        return Found(
+            hypotheses.poses[0], hypotheses.covs[0], height_doubt_m2, observations, weights
         )
 
+    def _partners(self, searches: Mapping[Member, Search]) -> list[Search]:
+        ranges = self._gathering.ranges_by_agent()
+        heard = (searches[other] for other in ranges if other in searches)
+        ready = [other for other in heard if len(other._seeds) and other._gathering.usable()]
+        return sorted(ready, key=lambda other: -len(ranges[other.member]))[:PARTNERS]
 
-def body_xyzyaw(joint: Joint, member: Member) -> Array:
-    return midway([joint.mean[point.states] for point in member.heard_points()])
+    def _search_with(
+        self, partners: list[Search], joint: Joint, evidence: Evidence
+    ) -> Hypotheses | None:
+        group = [self, *partners]
+        gatherings = [each._gathering for each in group]
+        heres = [body_xyzyaw(joint, each.member) for each in group]
+        alone = [evidence, *(each.evidence(joint, each.usable()) for each in gatherings[1:])]
+        seeds = [_moved(each._seeds, here) for each, here in zip(group, heres, strict=True)]
+        mutual = {}
+        for i, j in itertools.combinations(range(len(group)), 2):
+            if ranges := gatherings[i].ranges_by_agent().get(group[j].member):
+                between = gatherings[i].evidence(joint, ranges)
+                mutual[i, j] = replace(between, other_m=between.other_m - heres[j][:3])
+        return search_group(alone, seeds, mutual)
 
 
-def _looseness_m2(joint: Joint, others: list[Radio]) -> dict[str, float]:
-    """How unsure each of the other ends is, relative to the one that is heard most."""
-    ((base, _),) = Counter(others).most_common(1)
-    looseness_m2 = {}
-    for other in set(others):
-        states, jacobians = [], []
-        ends = [(end, sign) for end, sign in ((other, 1), (base, -1)) if isinstance(end, Member)]
-        for end, sign in ends:
-            point = end.heard_points()[0]
-            states.append(point.states)
-            jacobians.append(sign * joint.carry(point, body_xyzyaw(joint, ends[0][0]))[:2])
-        looseness_m2[other.name] = 0.0
-        if states:
-            jacobian = np.hstack(jacobians)
-            cov = jacobian @ joint.gaussian.block(np.concatenate(states)) @ jacobian.T
-            looseness_m2[other.name] = max(float(np.trace(cov)) / 2, 0.0)
-    return looseness_m2
+def _moved(poses: Array, by_m: Array) -> Array:
+    """Each pose, carried along the x, y and z of `by_m` in its own axes."""
+    flat_m = np.exp(1j * poses[:, 3]) * complex(by_m[0], by_m[1])
+    return poses + np.column_stack(
+        [flat_m.real, flat_m.imag, np.tile([by_m[2], 0], (len(poses), 1))]
+    )

@@ -13,7 +13,7 @@ from coop_loc.fusion.journal import Journal
 from coop_loc.fusion.members import Member, PointState, Radio, Standing
 from coop_loc.fusion.motion import DRIFT_MEMORY_S, DRIFT_STDS, drift_jacobian
 from coop_loc.fusion.observations import LinkId
-from coop_loc.fusion.placement.search import FLOOR_STD_M
+from coop_loc.fusion.placement.gathering import FLOOR_STD_M
 from coop_loc.fusion.separation import separation_stds_m
 from coop_loc.fusion.smoothing.factors import AXES, Ends, Linear, Observations, Separations, Steps
 from coop_loc.fusion.smoothing.guess import Guess, guess_track
