@@ -1,5 +1,6 @@
 """Faults in the field, each against nodes in real processes."""
 
+import itertools
 import random
 import signal
 import time
@@ -239,20 +240,20 @@ def test_a_killed_fusion_resumes_but_only_in_its_own_run(rig_for, live):
 
 
 def test_a_wrong_clock_is_named_harms_nobody_and_can_be_corrected(rig_for, live):
-    scenario = abreast(["alice", "bob", "carol", "dave"], 60)
+    scenario = abreast(["alice", "bob", "carol", "dave"], 200)
     errors_s = {"bob": 6.0, "dave": -3 * 86400.0}
-    records = live.in_order(scenario.readings)
+    seconds = itertools.groupby(live.in_order(scenario.readings), key=lambda r: int(r.t_s))
     with rig_for(team := live.on_topics(scenario.team)) as rig:
 
-        def send(record):
-            shift_s = errors_s.get(record.agent, 0) if isinstance(record, Step) else 0
-            rig.send(replace(record, t_s=record.t_s + shift_s + 1e6))
-
         def play_until(condition):
-            while not condition():
-                second = [r for r in records if r.t_s <= records[0].t_s + 1]
-                del records[: len(second)]
-                rig.play(second, rate=2, send=send)
+            for _, records in seconds:
+                for record in records:
+                    shift_s = errors_s.get(record.agent, 0) if isinstance(record, Step) else 0
+                    rig.send(replace(record, t_s=record.t_s + shift_s + 1e6))
+                rig.pause(0.5)
+                if condition():
+                    return
+            pytest.fail("played to the end in vain")
 
         rig.start("--only=alice", "--only=carol", "--only=fusion")
         wrong = rig.start("--only=bob", "--only=dave")
