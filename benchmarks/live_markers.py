@@ -21,9 +21,10 @@ BACKGROUND = "#202226"
 
 
 def capture():
-    """Late in the search, with one wild range, and bob's link lost."""
+    """Late in the search, with wild ranges on one link, and bob's link lost."""
     demo = building(duration_s=78, rate_hz=100)
-    records = in_order([*demo.readings, Range(76.5, "alice", "carol", 60.0)])
+    wild = [Range(t_s, "alice", "carol", 60.0) for t_s in (75.5, 76.5)]
+    records = in_order([*demo.readings, *wild])
     with tempfile.TemporaryDirectory() as folder, Rig(on_topics(demo.team), Path(folder)) as rig:
         rig.start("--only=alice", "--only=carol", "--only=fusion")
         bob, arrays = rig.start("--only=bob"), rig.listen("/markers", MarkerArray)

@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 @cache
 def _fingerprint(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return f"{zlib.crc32(b''.join(source for source in sources if b'@compiled' in source)):08x}"
+    return f"{zlib.crc32(b''.join(sources)):08x}"
 
 
 def compiled(function: Function) -> Function:
