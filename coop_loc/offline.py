@@ -7,6 +7,7 @@ from dataclasses import replace
 from coop_loc.agent.alignment import Alignment
 from coop_loc.agent.odometry import OdometrySteps
 from coop_loc.errors import InputError, Notify, ignore
+from coop_loc.foot.doubts import faults_by_point
 from coop_loc.foot.tracker import FootTracker
 from coop_loc.fusion.fusion import Fusion
 from coop_loc.fusion.journal import Journal
@@ -62,10 +63,12 @@ def run(
             for record in records:
                 fusion.add(record)
         result.smoothed = smooth_run(fusion, journal)
+    for fault in faults_by_point(result.steps):
+        tell(fault)
     for name, lack in result.waiting.items():
         tell(f"{name} ended without a trusted pose, waiting for {lack}")
     for cause, count in result.counts.items():
-        if "refused" in cause or "dropped" in cause:
+        if any(fate in cause for fate in ("refused", "dropped", "skipped as")):
             tell(f"{cause} ({count})")
     return result
 

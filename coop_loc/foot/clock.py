@@ -17,6 +17,7 @@ SHORTEST_PERIOD_S = 1e-5
 MEMORY_S = 30.0
 """Of the line's fit."""
 JITTER_MEMORY_S = 1.0
+COARSE_S = 0.05
 WANDER_S = 1e-4
 """Per root second, of the stamps' clock. Precise stamps are followed, lest this pass for jitter."""
 MOST_GAIN = 0.1
@@ -104,7 +105,20 @@ def fit_line(stamps_s: Array) -> Line:
     lines = [_robust_line(np.append(0, closed_up_s), first_s)]
     if not usual.all():
         lines.append(_robust_line((stamps_s - first_s).clip(-60, 60), first_s))
-    return min(lines, key=lambda line: line.jitter_s)
+    line = min(lines, key=lambda line: line.jitter_s)
+    return _through_corners(stamps_s, line) if line.jitter_s > COARSE_S else line
+
+
+def _through_corners(stamps_s: Array, line: Line) -> Line:
+    """Stamps that many samples share make a staircase, whose corners show the rate best."""
+    corners = np.flatnonzero(np.diff(stamps_s))
+    if not 4 <= len(corners) < len(stamps_s) / 10:
+        return line
+    period_s, offset_s = np.polyfit(corners, stamps_s[corners] - line.start_s, 1)
+    if np.ptp(stamps_s[corners] - line.start_s - period_s * corners) > COARSE_S or period_s <= 0:
+        return line
+    start_s = line.start_s + offset_s + period_s * np.diff(corners).mean() / 2
+    return Line(float(start_s), float(period_s), line.jitter_s, round(MEMORY_S / period_s))
 
 
 def _is_rounded(periods: Array) -> bool:

@@ -99,7 +99,8 @@ def _require_rate(rate_hz: float) -> None:
     if rate_hz < MIN_RATE_HZ:
         raise InputError(
             f"the sample rate is too low to follow a foot: {rate_hz:.3g} Hz, "
-            "where 40 Hz is the least and 100 Hz or more is better"
+            "where 40 Hz is the least and 100 Hz or more is better; "
+            "if the true rate is higher, set time_unit or rate"
         )
 
 
@@ -126,7 +127,8 @@ def _accel_scale(samples: Array, period_s: float, imu: ImuSettings, notify: Noti
         )
         raise InputError(
             f"the accelerometer reads {gravity:.3g} at rest, which is not {expected}; "
-            "check accel_unit, and that the driver has not removed gravity"
+            "check accel_unit, or give another unit in a table's header, as in 'ax [mg]', "
+            "and check that the driver has not removed gravity"
         )
     if imu.accel_unit == "auto" and fitting == ["g"]:
         notify("acceleration is taken to be in g; accel_unit can say otherwise")

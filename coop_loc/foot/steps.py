@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from coop_loc.foot.clipping import GYRO_CLIPPED
 from coop_loc.foot.segmentation import RawStep
 from coop_loc.foot.vectors import Vector
 from coop_loc.geometry import wrap
@@ -25,6 +26,8 @@ TURN_RAD2 = 0.005**2
 """Per radian turned."""
 FILTER_SHARE = 0.5
 BIAS_MEMORY_S = 30.0
+CLIPPING_KEPT = 0.6
+"""Of the count of clipped strides, from one step to the next."""
 LEAST_M2 = 1e-8
 LEAST_RAD2 = 1e-10
 
@@ -49,7 +52,7 @@ class StepModel:
         self._level_floor = level_floor
         self._yaw_rad = 0.0
         self._drifting_s = 0.0
-        self._blind_s = 0.0
+        self._blind_s = self._clipped = 0.0
         self._stride: tuple[RawStep, Vector] | None = None
 
     def apply(self, raw: RawStep) -> tuple[Array, Array]:
@@ -61,7 +64,8 @@ class StepModel:
         length_m = math.hypot(dx, dy)
 
         # In scalars: on matrices this small, numpy would take as long as the filter does.
-        (xx, xy, _, x_yaw), (_, yy, _, y_yaw), (_, _, zz, _), (*_, yaw_yaw) = raw.cov.tolist()
+        rows = (raw.cov * self._repetition(raw)).tolist()
+        (xx, xy, _, x_yaw), (_, yy, _, y_yaw), (_, _, zz, _), (*_, yaw_yaw) = rows
         xx, xy, yy = (
             c * c * xx + 2 * c * s * xy + s * s * yy,
             c * s * (yy - xx) + (c * c - s * s) * xy,
@@ -78,7 +82,7 @@ class StepModel:
         yy = FILTER_SHARE * yy + along * dy * dy + across_m2
         yaw_yaw = FILTER_SHARE * yaw_yaw + YAW_RAD2 * length_m + TURN_RAD2 * abs(dyaw)
         yaw_yaw += self._bias_drift_rad2(raw) + LEAST_RAD2
-        if self._level_floor and _looks_level(dz, length_m, zz):
+        if self._level_floor and _looks_level(dz, length_m, raw.cov.item(2, 2)):
             dz, zz = 0.0, LEVEL_M2 * length_m + dz * dz / 4 + LEAST_M2
         else:
             zz += HEIGHT_M2 * math.hypot(length_m, dz) + LEAST_M2
@@ -94,6 +98,12 @@ class StepModel:
         if raw.stance_s or not raw.blind_s:
             self._blind_s = 0.0
         return delta, cov
+
+    def _repetition(self, raw: RawStep) -> float:
+        """A gyro cuts every stride off alike, so n such errors add up to n squared variances."""
+        is_clipped = bool(raw.flags & GYRO_CLIPPED)
+        before, self._clipped = self._clipped, self._clipped * CLIPPING_KEPT + is_clipped
+        return 1 + 2 * before * is_clipped
 
     def _bias_drift_rad2(self, raw: RawStep) -> float:
         """A bias turns the heading in proportion to time, so its variance grows with the square."""

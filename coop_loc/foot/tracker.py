@@ -7,11 +7,12 @@ import numpy as np
 
 from coop_loc.errors import InputError, Notify, ignore
 from coop_loc.foot.clock import Line, fit_line
+from coop_loc.foot.doubts import NEVER_RESTS, Doubts
 from coop_loc.foot.gyro_unit import GYRO_UNITS, GyroUnitWatch
 from coop_loc.foot.opening import Opening, examine
 from coop_loc.foot.pipeline import Pipeline
 from coop_loc.foot.rows import TIME
-from coop_loc.foot.segmentation import LONGEST_FLIGHT_S, RawStep
+from coop_loc.foot.segmentation import RawStep
 from coop_loc.foot.steps import StepModel
 from coop_loc.records import Array, Step, StepFlag
 from coop_loc.settings.foot import FootSettings, ImuSettings
@@ -20,8 +21,6 @@ BATCH_S = 0.015
 """Single samples are gathered for this long, as a call costs more than a sample does."""
 BLOCK = 4096
 """Large blocks are cut to a size that stays in the processor's cache."""
-PATIENCE_S = 10.0
-NEVER_RESTS = "the foot never rests, so no stance is found; the IMU must be fixed to a shoe"
 NO_TURNING = "the foot strides but hardly turns, in rad/s or deg/s; check the gyro and gyro_unit"
 
 
@@ -48,7 +47,7 @@ class FootTracker:
         self._pipeline: Pipeline | None = None
         self._watch: GyroUnitWatch | None = None
         self._stamp_s = -math.inf
-        self._told: set[str] = set()
+        self._doubts = Doubts(notify)
 
     @property
     def rate_hz(self) -> float:
@@ -144,19 +143,13 @@ class FootTracker:
         for start in range(0, len(samples) or 1, BLOCK):
             final = last and start + BLOCK >= len(samples)
             steps += map(self._step, self._pipeline.add(samples[start : start + BLOCK], final))
-        if not self._seq and not last and self._pipeline.segmenter.searched_s > PATIENCE_S:
-            self._tell_once(f"so far {NEVER_RESTS}")
+        if not self._seq and not last:
+            self._doubts.await_stance(self._pipeline.segmenter.searched_s)
         return steps
 
     def _step(self, raw: RawStep) -> Step:
         delta, cov = self._model.apply(raw)
         flags = StepFlag(raw.flags)
-        if raw.duration_s > LONGEST_FLIGHT_S and not raw.stance_s:
-            self._tell_once("at times the foot never rests for seconds, and its track is a guess")
+        self._doubts.add(raw)
         seq, self._seq, self._stamp_s = self._seq, self._seq + 1, raw.t_s
         return Step(*self._ids, raw.t_s, delta, cov, seq, 0, flags, raw.duration_s, raw.stance_s)
-
-    def _tell_once(self, notice: str) -> None:
-        if notice not in self._told:
-            self._told.add(notice)
-            self._notify(notice)

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from coop_loc.errors import InputError
+from coop_loc.foot.segmentation import RawStep
+from coop_loc.foot.steps import StepModel
 from coop_loc.records import StepFlag
 from coop_loc.sim.gait import RUN, Go, Stand
 
@@ -82,6 +84,11 @@ def test_sample_times_are_rebuilt(walk, clean, fault):
     assert not tracked.tracker.counts["skipped"] and not tracked.tracker.counts["gaps"]
     assert tracked.tracker.counts["clock jumps"] == (fault == "wrapping")
     assert (np.diff(tracked.track.t_s) > 0).all()
+
+
+def test_stamps_in_whole_seconds_keep_the_walks_size(walk, clean):
+    tracked = track(stamped(walk, np.floor(walk[:, 0] + 0.3)))
+    assert tracked.apart_m(clean) < 0.05
 
 
 def test_lost_samples_show_in_stamps_whose_clock_wanders(walk):
@@ -245,6 +252,14 @@ def test_clipping_is_flagged_and_allowed_for(columns, flag):
             assert np.trace(step.cov) > np.trace(usual.cov)
     assert tracked.tracker.counts["clipping"] >= len(clipped_s) > 30
     assert tracked.errors_m(foot.truth).max() < 0.4
+
+
+@pytest.mark.parametrize(("flags", "growth"), [(StepFlag.NONE, 1), (StepFlag.GYRO_CLIPPED, 6)])
+def test_a_gyro_that_clips_in_every_stride_is_trusted_ever_less(flags, growth):
+    model = StepModel(level_floor=False)
+    raw = RawStep(1.0, np.array([1.0, 0, 0]), np.eye(4), 0.0, 1.0, 0.3, 1.0, 0.0, 0.0, flags)
+    variances = [model.apply(raw)[1][2, 2] for _ in range(20)]
+    assert variances[-1] / variances[0] == pytest.approx(growth, rel=0.01)
 
 
 @pytest.mark.parametrize("start_s", [5.5, 5.8, 6.1])

@@ -9,17 +9,12 @@ import numpy as np
 from coop_loc.errors import InputError
 from coop_loc.feeds import Feed
 from coop_loc.files.agreement import Finding
+from coop_loc.foot.doubts import faults_of
 from coop_loc.foot.tracker import FootTracker
 from coop_loc.records import ImuBlock, Range, Reading, StepFlag
 from coop_loc.settings.foot import FootSettings, ImuSettings
 
 _SWING_RAD_S = 2.0
-_STEP_FAULTS = {
-    StepFlag.GAP: "have missing samples; check the link or the logger's buffer",
-    StepFlag.GYRO_CLIPPED: "have a clipped gyro; set its range to 2000 deg/s",
-    StepFlag.ACCEL_CLIPPED: "have a clipped accelerometer; set its range to 16 g",
-    StepFlag.NO_STANCE: "end without the foot at rest; fix the IMU firmly to the shoe",
-}
 
 
 class Profile:
@@ -61,9 +56,7 @@ class Profile:
         self._track(None)
         if self._tracker and not self.swings:
             self._note("it never turns as fast as a walking foot; only an IMU on a foot is of use")
-        for flag, fault in _STEP_FAULTS.items():
-            if count := sum(flag in flags for flags in self._flags):
-                self._note(f"{count} of {len(self._flags)} steps {fault}")
+        self.findings += map(Finding, faults_of(self._flags))
         intervals_s = np.diff(self._times_s)
         if self.feed.kind != "ranges" and (count := int((intervals_s < 0).sum())):
             self._note(f"the time goes back {count} times; check the driver's clock")
@@ -75,13 +68,18 @@ class Profile:
 
     def _facts(self) -> Iterator[str]:
         times_s = np.sort(self._times_s)
+        if self._tracker and self._tracker.counts["clock jumps"]:  # as from a counter that wraps
+            times_s = self._times_s[0] + np.arange(len(times_s)) / self._tracker.rate_hz
         yield f"{len(times_s)} {'samples' if self.feed.kind == 'imu' else 'readings'}"
         if len(times_s) > 1 and (duration_s := times_s[-1] - times_s[0]) > 0:
             intervals_s = np.diff(times_s)
             yield f"{duration_s:.1f} s from {times_s[0]:.3f}"
             yield f"{len(intervals_s) / duration_s:.4g} Hz"
             gaps_s = intervals_s[intervals_s > 5 * max(intervals_s.mean(), np.median(intervals_s))]
-            yield f"{len(gaps_s)} gaps of up to {gaps_s.max():.2f} s" if len(gaps_s) else "no gaps"
+            if len(gaps_s):
+                yield f"{len(gaps_s)} gaps of up to {gaps_s.max():.2f} s"
+            elif not self._tracker or not self._tracker.counts["gaps"]:
+                yield "no gaps"
         if self._tracker and self.is_usable:
             yield self._units
             yield f"{len(self._flags)} steps"

@@ -1,13 +1,14 @@
 """What the page shows, as JSON values. Curves are thinned; figures come from every row."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from coop_loc.files.report.truth import fitted, knows_its_frame, true_at
-from coop_loc.records import Array, PointId, RangeOutcome, StepFlag, Track
+from coop_loc.foot.doubts import faults_by_point
+from coop_loc.records import Array, PointId, RangeOutcome, Track
 from coop_loc.result import Result
 
 CURVE_ROWS = 2000
@@ -16,13 +17,6 @@ LINKS = 120
 LINK_ROWS = 300
 NOTICES = 200
 CHI2_95_2D = 5.991
-FAULTS = {
-    StepFlag.GAP: "had samples missing",
-    StepFlag.GYRO_CLIPPED: "clipped the gyro",
-    StepFlag.ACCEL_CLIPPED: "clipped the accelerometer",
-    StepFlag.NO_STANCE: "ended without the foot at rest",
-    StepFlag.RESTARTED: "followed a restart",
-}
 
 
 def describe(result: Result, truth: dict[PointId, Array]) -> dict[str, Any]:
@@ -115,21 +109,10 @@ def _calibration(result: Result, start_s: float) -> dict[str, Any]:
 
 
 def _warnings(result: Result) -> list[str]:
-    warnings = list(dict.fromkeys(result.notices))
+    warnings = list(dict.fromkeys([*result.notices, *faults_by_point(result.steps)]))
     for agent, lack in result.waiting.items():
         if not any(agent in warning and lack in warning for warning in warnings):
             warnings.append(f"{agent} is not placed, and is waiting for {lack}")
-    flagged = Counter(
-        (step.agent, step.point, fault)
-        for step in result.steps
-        if step.flags
-        for flag, fault in FAULTS.items()
-        if step.flags & flag
-    )
-    warnings += [
-        f"{agent}.{point}: {n} step{'s' * (n > 1)} {fault}"
-        for (agent, point, fault), n in sorted(flagged.items())
-    ]
     more = len(warnings) - NOTICES
     return warnings[:NOTICES] + [f"and {more} more"] * (more > 0)
 

@@ -1,0 +1,72 @@
+"""What to tell the user about steps that may be wrong."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from coop_loc.errors import Notify
+from coop_loc.foot.segmentation import LONGEST_FLIGHT_S, RawStep
+from coop_loc.records import PointId, Step, StepFlag
+
+NEVER_RESTS = "the foot never rests, so no stance is found; the IMU must be fixed to a shoe"
+PATIENCE_S = 10.0
+STRIDE_M, REST_S = 0.6, 0.6
+LONGEST_STRIDE_M, HIGHEST_STRIDE_M, WILD_STRIDES = 5.0, 1.0, 5
+FAULTS = {
+    StepFlag.GAP: "have missing samples; check the link or the logger's buffer",
+    StepFlag.GYRO_CLIPPED: "have a clipped gyro; set its range to 2000 deg/s",
+    StepFlag.ACCEL_CLIPPED: "have a clipped accelerometer; set its range to 16 g",
+    StepFlag.NO_STANCE: "end without the foot at rest; check the rate and mounting",
+    StepFlag.RESTARTED: "follow a restart",
+}
+
+
+class Doubts:
+    """Watches for motion that is no foot's, and says each thing once."""
+
+    def __init__(self, notify: Notify) -> None:
+        self._notify = notify
+        self._told: set[str] = set()
+        self._fidgeted_s, self._wild = 0.0, 0
+
+    def await_stance(self, searched_s: float) -> None:
+        if searched_s > PATIENCE_S:
+            self._tell(f"so far {NEVER_RESTS}")
+
+    def add(self, raw: RawStep) -> None:
+        if raw.duration_s > LONGEST_FLIGHT_S and not raw.stance_s:
+            self._tell("at times the foot never rests for seconds, and its track is a guess")
+        x_m, y_m, z_m = raw.moved_m.tolist()
+        length_m = math.hypot(x_m, y_m)
+
+        # The turning points of a swinging arm or shin pass for short stances.
+        rests = raw.stance_s > REST_S or raw.moving_s < raw.duration_s / 2
+        is_footlike = rests or length_m > STRIDE_M
+        self._fidgeted_s = 0.0 if is_footlike else self._fidgeted_s + raw.duration_s
+        if self._fidgeted_s > PATIENCE_S:
+            self._tell("for a while the foot never rests, nor strides; check the rate and mounting")
+
+        self._wild += length_m > LONGEST_STRIDE_M or abs(z_m) > HIGHEST_STRIDE_M
+        if self._wild >= WILD_STRIDES:
+            self._tell("strides are longer or steeper than a person's; check the rate and units")
+
+    def _tell(self, notice: str) -> None:
+        if notice not in self._told:
+            self._told.add(notice)
+            self._notify(notice)
+
+
+def faults_of(flags: Sequence[StepFlag]) -> list[str]:
+    """Of one point's steps. The last may end in the air, as a recording stops where it likes."""
+    flags = [*flags[:-1], *(last & ~StepFlag.NO_STANCE for last in flags[-1:])]
+    flagged = [each for each in flags if each]
+    counts = {fault: sum(flag in each for each in flagged) for flag, fault in FAULTS.items()}
+    return [f"{count} of {len(flags)} steps {fault}" for fault, count in counts.items() if count]
+
+
+def faults_by_point(steps: Iterable[Step]) -> list[str]:
+    flags: dict[PointId, list[StepFlag]] = defaultdict(list)
+    for step in steps:
+        if not step.flags & StepFlag.ALIGNMENT:
+            flags[step.agent, step.point].append(step.flags)
+    return [f"{'.'.join(key)}: {fault}" for key in sorted(flags) for fault in faults_of(flags[key])]
