@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     notify = Console().notify
     graph = graph_of(load_team(args.team), args.only, args.bag, notify)
-    specs = _chosen(graph, args.node)
+    specs = _chosen(graph, args.node, "those that --only names" if args.only else "this team")
     if args.out:
         from coop_loc.files.results import check_output
 
@@ -61,11 +61,11 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
-def _chosen(graph: Graph, ids: list[str]) -> list[NodeSpec]:
+def _chosen(graph: Graph, ids: list[str], whose: str) -> list[NodeSpec]:
     known = [spec.id for spec in graph.nodes]
     for name in ids:
         if name not in known:
-            raise InputError(f"--node {name}: not a node of this team{did_you_mean(name, known)}")
+            raise InputError(f"--node {name}: not a node of {whose}{did_you_mean(name, known)}")
     return [spec for spec in graph.nodes if spec.id in ids or not ids]
 
 

@@ -46,6 +46,7 @@ class Agreement:
         self.spans: dict[Feed, Span] = {}
         self._radios = team.agents.keys() | team.anchors.keys()
         self._strangers: Counter[str] = Counter()
+        self._yaws = {n: agent.start.yaw or 0.0 for n, agent in team.agents.items() if agent.start}
 
     def add(self, feed: Feed, reading: Reading) -> None:
         span = self.spans.get(feed) or self.spans.setdefault(feed, Span())
@@ -60,6 +61,10 @@ class Agreement:
 
     def findings(self) -> list[Finding]:
         findings = self._clock_findings()
+        for name, yaw in self._yaws.items():
+            if abs(yaw) > math.tau:
+                text = f"the start yaw of {name} is {yaw:g} rad; {yaw:g} degrees would be "
+                findings.append(Finding(f"{text}{math.radians(yaw):.4f}"))
         for radio, count in self._strangers.most_common(10):
             advice = did_you_mean(radio, self._radios) or "; add it to the team file to use them"
             findings.append(

@@ -218,7 +218,10 @@ def _explain(error: Any) -> tuple[Place, str]:
         return place, f"expected a list, such as [a, b], but found {shown}"
     advice = ""
     if kind == "literal_error" and isinstance(given, str):
-        advice = did_you_mean(given, re.findall(r"'(.*?)'", limits["expected"]))
+        choices = re.findall(r"'(.*?)'", limits["expected"])
+        if "_unit" in str(place[-1]):  # with another prefix, a unit is a thousand times off
+            choices = [unit for unit in choices if unit[:2] == given[:2].lower()]
+        advice = did_you_mean(given, choices)
     elif kind == "float_parsing" and re.fullmatch(r"-?\d+,\d+", given):
         advice = "; write a decimal point"
     elif kind == "float_parsing" and re.fullmatch(r"-?[\d.]+ *[^\d\s.]\S*", given):

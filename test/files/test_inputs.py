@@ -13,12 +13,13 @@ def read(tmp_path):
         (tmp_path / name).write_text("\n".join([header, *rows, ""]))
         return str(tmp_path / name)
 
-    def read_team(ranges=None, sources=(), late_s=0):
+    def read_team(ranges=None, sources=(), late_s=0, yaw=0):
         agents = {}
         for name, start_s in (("alice", 0), ("bob", late_s), ("carol", 0)):
             rows = [f"{start_s + t},{t},0,0" for t in range(1, 12)]
             agents[name] = {
-                "points": {"base": {"odometry": table(f"{name}.csv", "t,x,y,yaw", rows)}}
+                "start": {"yaw": yaw},
+                "points": {"base": {"odometry": table(f"{name}.csv", "t,x,y,yaw", rows)}},
             }
         sources = [*sources, *([table("ranges.csv", "t,from,to,range", ranges)] if ranges else [])]
         team = Team.model_validate(
@@ -62,3 +63,7 @@ def test_agent_on_another_clock_is_named_and_stops_nobody(read):
 def test_milliseconds_are_not_taken_for_seconds(read):
     with pytest.raises(InputError, match=r"ranges.csv: lasts.*time_unit"):
         read([f"{20 * i},alice,bob,3" for i in range(500)])
+
+
+def test_a_start_in_degrees_is_pointed_out(read):
+    assert read(yaw=90)[1][0] == "the start yaw of alice is 90 rad; 90 degrees would be 1.5708"

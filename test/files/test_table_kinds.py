@@ -119,6 +119,18 @@ def test_degrees_are_not_taken_for_radians(tmp_path):
     assert len(read(tmp_path, f"t,x,y,yaw\n{unwrapped}", "odometry")) == 40
 
 
+def test_a_turn_in_degrees_is_not_taken_for_radians(tmp_path):
+    with pytest.raises(InputError, match=r"line 2.*dyaw \[deg\]"):
+        read(tmp_path, f"{STEPS}\n1,1,0,0,9,0,0,0,0\n", "steps")
+
+
+def test_thousands_of_millimetres_are_not_taken_for_decimals(tmp_path):
+    rows = "".join(f'{i},a,b,"5,{100 + i}"\n' for i in range(20))
+    with pytest.raises(InputError, match="thousands separators"):
+        read(tmp_path, f"t,from,to,range [mm]\n{rows}", "ranges")
+    assert read(tmp_path, f"t,from,to,range\n{rows}", "ranges")[0].range_m == 5.1
+
+
 def test_fixes_in_map(tmp_path):
     (found,) = read(tmp_path, "t,x,y,std\n1,500000.25,5300000.5,2\n", "fix")
     np.testing.assert_array_equal(found.position_m, [500000.25, 5300000.5, np.nan])

@@ -89,6 +89,7 @@ def test_written_team_loads_the_same(load, defaults):
         ("0.3", "true", "line 15.*number"),
         ("x: 0", "x: 0,5", "line 3.*decimal comma"),
         ("x: 0", "x:0", "line 3.*colon and a space"),
+        ("unit: g", "unit: mg", "line 6.*but found 'mg'$"),
         ("unit: g", "unit: G", r"line 6.*did you mean g\?"),
         ("[0, 5, 1.2]", "[0, 5]", r"line 12: anchors.door: expected three numbers"),
         ("[0, 5, 1.2]", "[0, 5, 1, 2]", r"line 12: anchors.door: expected three numbers"),

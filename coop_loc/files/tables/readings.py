@@ -110,8 +110,9 @@ def _steps(feed: Feed, columns: Columns) -> Iterator[Reading]:
     rows = Rows(
         columns, feed.options, optional, length=["dx", "dy", "dz"], angle=["dyaw"], is_chain=True
     )
-    seq = 0
+    seq, has_unit = 0, columns.factor("dyaw", "angle")
     for block in rows:
+        rows.refuse(block, (np.abs(block["dyaw"]) > 7) & (not has_unit), _degrees("dyaw"))
         for role in (*_VARIANCES, "duration", "stance", "flags"):
             rows.refuse(block, block[role] < 0, f"{role} is negative")
         deltas = np.column_stack([block[role] for role in DELTA_COLUMNS])
@@ -138,6 +139,10 @@ def _steps(feed: Feed, columns: Columns) -> Iterator[Reading]:
             seq += 1
 
 
+def _degrees(role: str) -> str:
+    return f"{role} may be in degrees; add the unit to the header: '{role} [deg]' or '{role} [rad]'"
+
+
 def _covariances(block: dict[str, Array]) -> Array:
     covs = np.zeros((len(block["t"]), 4, 4))
     for role, (row, column) in COVARIANCES.items():
@@ -153,6 +158,12 @@ def _ranges(feed: Feed, columns: Columns) -> Iterator[Reading]:
     ids = [role for role, radio in given.items() if radio is None]
     columns.require("range", *ids)
     metres = _range_unit(columns, source)
+    sample_m = columns.table.sample_numbers(columns.found["range"]) * metres
+    if metres < 1 and len(sample_m) >= 10 and 0 < (typical_m := np.median(sample_m)) < 0.1:
+        raise columns.table.error(
+            f"the ranges are about {typical_m:.2g} m, which is too short; check range_unit or the "
+            "header's unit, and save the file without thousands separators"
+        )
     columns.find("variance", "std")
     factors = {
         "range": metres,
@@ -196,8 +207,7 @@ def _odometry(feed: Feed, columns: Columns) -> Iterator[Reading]:
             # A heading in radians may be unwrapped, but does not turn this far in one row.
             turns = np.abs(np.diff(yaw, prepend=yaw[0]) + np.pi) % (2 * np.pi) - np.pi
             is_degrees = (np.abs(yaw) > 7) & ((np.abs(turns) > 1) | (abs(yaw[0]) > 7))
-            cause = "yaw may be in degrees; add the unit to the header: 'yaw [deg]' or 'yaw [rad]'"
-            rows.refuse(block, is_degrees & (not has_unit), cause)
+            rows.refuse(block, is_degrees & (not has_unit), _degrees("yaw"))
         else:
             yaw = yaw_of(*(np.nan_to_num(block[role]) for role in _QUATERNION))
         poses = np.column_stack([block["x"], block["y"], np.nan_to_num(block["z"]), yaw])
