@@ -62,6 +62,8 @@ def unseen_cov(gap_s: float) -> Array:
 
 SILENT_S = 3.0
 """A foot this far behind the other one no longer speaks for the body."""
+REJOIN_COV = np.diag([0.6**2, 0.6**2, 0.15**2, 0.3**2])
+"""Of a foot that starts again from beside the other."""
 
 
 def body_pose(points: Sequence[Pose]) -> Pose:

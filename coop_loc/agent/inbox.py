@@ -122,6 +122,10 @@ class Inbox:
             self._deliver(stream, stream.pending.pop(seq)[1])
 
     def _deliver(self, stream: _Stream, step: Step) -> None:
+        if not step.duration_s and step.seq - 1 not in stream.recent and len(stream.recent) > 1:
+            # Without a duration, nothing would tell how much time the lost steps covered.
+            stamps_s = sorted(earlier.t_s for earlier in stream.recent.values())
+            step = replace(step, duration_s=float(np.median(np.diff(stamps_s))))
         while True:
             self._ready.append(step)
             stream.next_seq, stream.last_t_s = step.seq + 1, step.t_s

@@ -9,6 +9,7 @@ from coop_loc.agent.link import AgentStatus, Correction, new_id
 from coop_loc.agent.outbox import Outbox
 from coop_loc.geometry import (
     MIN_UNSEEN_S,
+    REJOIN_COV,
     SILENT_S,
     between,
     body_pose,
@@ -108,7 +109,7 @@ class Reckoner:
             returns = step.t_s - own.t_s > SILENT_S > abs(step.t_s - other.t_s)
             apart_m = _length_m(compose(own.xyzyaw, step.delta) - other.xyzyaw)
             if returns and (was_blind or apart_m > APART_M):
-                return replace(step, delta=between(own.xyzyaw, other.xyzyaw))
+                return replace(step, delta=between(own.xyzyaw, other.xyzyaw), cov=REJOIN_COV)
         unseen_s = step.t_s - step.duration_s - own.t_s if own.t_s and step.duration_s else 0.0
         if unseen_s > MIN_UNSEEN_S:
             return replace(step, cov=step.cov + unseen_cov(unseen_s))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,11 @@ class Centre:
             self.inbox.add(record, now_s)
         else:
             source = f"{topic} from {record.from_id}" if isinstance(record, Range) else topic
-            self._window.add(record, now_s, self.clocks.note(source, record.t_s, now_s))
+            is_ahead = self.clocks.note(source, record.t_s, now_s)
+            if self.clocks.is_wrong(source, self.team.live.ordering_window):
+                self.counts[f"{type(record).__name__.lower()} dropped: wrong clock"] += 1
+            else:
+                self._window.add(record, now_s, is_ahead)
 
     def hear(self, status: AgentStatus) -> None:
         agent = self.team.agents.get(status.agent)
@@ -169,9 +174,11 @@ class Centre:
 
     def _tell(self, agent: str) -> None:
         self._outdated.discard(agent)
-        self._told[agent, ""] = self.fusion.body_pose(agent)
-        for point in self.team.agents[agent].points:
-            self._told[agent, point] = self.fusion.point_pose(agent, point)
+        for point in "", *self.team.agents[agent].points:
+            pose = self.fusion.point_pose(agent, point) if point else self.fusion.body_pose(agent)
+            if pose and not pose.t_s and (before := self._told.get((agent, point))):
+                pose = replace(pose, t_s=before.t_s)  # a reset does not put the clock back
+            self._told[agent, point] = pose
 
     def _mark(self, point: PointId, source_id: int, count: int, t_s: float) -> None:
         sources = self._fused[point]

@@ -29,6 +29,7 @@ class ClockWatch:
         self._agents, self._tolerance_s = set(agents), tolerance_s
         self._heard: dict[str, deque[tuple[float, float]]] = {name: deque() for name in agents}
         self._newest_s = -math.inf
+        self._on_own_clock: set[str] = set()
 
     def note(self, source: str, t_s: float, now_s: float) -> bool:
         """Note the arrival of a stamp. Returns whether it runs ahead of the team."""
@@ -41,6 +42,11 @@ class ClockWatch:
         if source not in self.offsets_s:
             self._newest_s = t_s
         return self.offsets_s.get(source, 0.0) > 0
+
+    def is_wrong(self, source: str, delay_s: float) -> bool:
+        """Whether its offset is neither a `delay_s` on the way, nor a lag of the team's steps."""
+        offset_s = self.offsets_s.get(source, 0.0)
+        return source not in self._on_own_clock and not -delay_s <= offset_s <= 0
 
     def check(self, now_s: float, own_clock_s: float, catching_up: Collection[str] = ()) -> None:
         """Bring `offsets_s` up to date. A verdict stands until there is evidence against it."""
@@ -61,6 +67,9 @@ class ClockWatch:
                 del self.offsets_s[source]
 
         levels, tolerance_s = self._steady_levels(histories)
+        self._on_own_clock = {
+            s for s, t_s in latest.items() if abs(t_s - own_clock_s) < tolerance_s
+        }
         for source, offset_s in self._compare(levels, tolerance_s, own_clock_s).items():
             if abs(offset_s) > tolerance_s:
                 self.offsets_s[source] = offset_s

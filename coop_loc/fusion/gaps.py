@@ -7,10 +7,9 @@ import numpy as np
 from coop_loc.fusion.joint import Joint
 from coop_loc.fusion.members import Member, PointState
 from coop_loc.fusion.trail import TYPICAL_STEP_S, Knot
-from coop_loc.geometry import MIN_UNSEEN_S, SILENT_S, between, unseen_cov
+from coop_loc.geometry import MIN_UNSEEN_S, REJOIN_COV, SILENT_S, between, unseen_cov
 from coop_loc.records import Step, StepFlag
 
-REJOIN_COV = np.diag([0.6**2, 0.6**2, 0.15**2, 0.3**2])
 LEFT_BEHIND_M = 3.0
 BLIND_S = 2.5 * TYPICAL_STEP_S
 CLOCK_BACK_S, CLOCK_FORWARD_S = 1.0, 6 * 3600.0

@@ -17,7 +17,7 @@ from coop_loc.agent.reckoner import Reckoner
 from coop_loc.feeds import Feed
 from coop_loc.fusion.validity import fault
 from coop_loc.nodes import wire
-from coop_loc.nodes.base import WARN, Rate, TeamNode
+from coop_loc.nodes.base import RECENT_S, WARN, Rate, TeamNode
 from coop_loc.nodes.graph import (
     STEPS,
     Graph,
@@ -87,6 +87,8 @@ class AgentNode(TeamNode):
         self._recovery = None
         self._alignments = {name: Alignment() for name, p in points.items() if p.kind == "imu"}
         self._stepped_s: dict[str, float] = {}
+        self._first_step_s = math.inf
+        self._refused = "", -math.inf
         self._driven: deque[Odometry] = deque(maxlen=2000)
         self._glides: dict[str, Glide] = {}
         self._shown: Pose | None = None
@@ -130,8 +132,10 @@ class AgentNode(TeamNode):
             "steps not yet received by the fusion": self._reckoner.unreceived,
             "steps in the outbox": sum(len(o.held) for o in self._reckoner.outboxes.values()),
         }
-        for point, stepped_s in self._stepped_s.items():
-            if self.now_s - stepped_s > self._live.stale_after:
+        if self.now_s - self._refused[1] < RECENT_S:
+            findings.append((WARN, self._refused[0]))
+        for point in self._agent.points:
+            if self.now_s - self._stepped_s.get(point, self._first_step_s) > self._live.stale_after:
                 findings.append((WARN, f"{point} is silent"))
         return [self.status("agent", findings, values | self.counts)]
 
@@ -154,11 +158,13 @@ class AgentNode(TeamNode):
                 assert isinstance(step, Step)
                 if cause := fault(step):
                     self.counts[f"step refused: {cause}"] += 1
-                    self.notify(f"{intake.topic}: refused a step: {cause}")
+                    self._refused = f"{intake.topic}: refused a step: {cause}", self.now_s
+                    self.notify(self._refused[0])
                 else:
                     self._inbox.add(step, self.now_s)
         for step in self._inbox.take(self.now_s):
             self._stepped_s[step.point] = self.now_s
+            self._first_step_s = min(self._first_step_s, self.now_s)
             alignment = self._alignments.get(step.point)
             self._send(alignment.add(step) if alignment else [step])
         for point, alignment in self._alignments.items():

@@ -20,6 +20,8 @@ from coop_loc.records import Reading
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 LOG_PERIOD_S = 10.0
+RECENT_S = 10.0
+"""For how long a fault stays in the diagnostics."""
 CLOCK_JUMP_S = 0.5
 MOST_AT_ZERO = 20
 """A recording may begin at 0, but not stay there."""

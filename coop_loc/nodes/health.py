@@ -5,12 +5,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from coop_loc.fusion.centre import Centre
-from coop_loc.nodes.base import ERROR, WARN, Finding, Rate, TeamNode
+from coop_loc.nodes.base import ERROR, RECENT_S, WARN, Finding, Rate, TeamNode
 from coop_loc.nodes.outputs import AgentOutputs
 from coop_loc.records import RangeOutcome
 
 RECENT_RANGES = 100
-RECENT_S = 10.0
 TEAM = ""
 
 
@@ -76,10 +75,11 @@ class Health:
     def _clock(self, centre: Centre, source: str) -> Finding:
         offset_s = centre.clocks.offsets_s[source]
         is_agent = source in centre.team.agents
+        is_dropped = centre.clocks.is_wrong(source, centre.team.live.ordering_window)
+        dropped = ", so its ranges are dropped" if is_agent else ", so it is dropped" * is_dropped
         text = (
             f"the clock of {source} is {abs(offset_s):.1f} s "
-            f"{'ahead of' if offset_s > 0 else 'behind'} the team's"
-            f"{', so its ranges are dropped' * is_agent}; "
+            f"{'ahead of' if offset_s > 0 else 'behind'} the team's{dropped}; "
             f"synchronize it, or add {-offset_s:.1f} to the clock_offset of its sources"
         )
         self._node.notify(text)

@@ -13,7 +13,7 @@ from coop_loc.agent.link import new_id
 from coop_loc.agent.odometry import OdometrySteps
 from coop_loc.errors import InputError
 from coop_loc.msg import StepDelta
-from coop_loc.nodes.base import CLOCK_JUMP_S, ERROR, WARN, Rate, TeamNode
+from coop_loc.nodes.base import CLOCK_JUMP_S, ERROR, RECENT_S, WARN, Rate, TeamNode
 from coop_loc.nodes.graph import Graph, NodeSpec, topic
 from coop_loc.nodes.intake import Taken, lasting
 from coop_loc.nodes.parameters import declared
@@ -23,7 +23,6 @@ from coop_loc.settings.team import Point
 
 ENDED_S = 2.0
 """A source that is silent for this long has ended, and its last motion is given out."""
-RECENT_S = 10.0
 SYNCHRONIZED_S = 60.0
 KEPT_STEPS = 2000
 """For an agent node that starts later, or starts again."""

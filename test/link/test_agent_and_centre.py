@@ -93,8 +93,9 @@ def test_without_a_link_a_foot_that_was_blind_rejoins_the_other(silent_s):
         if step.point == "left" and 20 < step.t_s <= 21 + silent_s:
             if step.t_s <= 20 + silent_s:
                 continue
-            step = replace(step, flags=StepFlag.GAP)
+            step = replace(step, flags=StepFlag.GAP, cov=silent_s**2 * np.eye(4))
         heard.add(step, 0.0)
+    assert heard.odom.cov[2, 2] < 0.1
     assert np.linalg.norm(heard.local_pose.xyzyaw - steady.local_pose.xyzyaw) < 1
 
 
@@ -229,3 +230,12 @@ def test_filled_in_poses_turn_the_short_way_and_end_exactly():
     assert [p.t_s for p in poses] == pytest.approx([0.1, 0.2, 0.3, 0.4, 0.5])
     assert all(abs(p.xyzyaw[3]) >= 3 for p in poses)
     assert poses[-1] is end
+
+
+def test_a_reset_does_not_put_the_stamps_back():
+    pair = Pair()
+    pair.run([*STEPS[:40], None])
+    pair.centre.reset()
+    pair.run([None])
+    for pose in pair.centre.body_pose(AGENT), pair.agent.local_pose:
+        assert pose.t_s == 20 and pose.xyzyaw == pytest.approx(np.zeros(4))

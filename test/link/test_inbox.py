@@ -98,3 +98,9 @@ def test_a_flood_of_gaps_and_sources_takes_bounded_room(inbox):
     assert inbox.received(POINT, 2) == 0
     released = give(inbox, [step(2 * k) for k in range(1, 2 * MAX_PENDING)])
     assert len(released) >= MAX_PENDING - 1
+
+
+def test_after_lost_steps_one_without_a_duration_is_given_the_usual_one(inbox):
+    for seq in 0, 1, 2, 6, 7:
+        inbox.add(step(seq), 0.0)
+    assert [one.duration_s for one in inbox.take(5.0)] == [0, 0, 0, 1, 0]

@@ -1,11 +1,14 @@
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from coop_loc.fusion.centre import Centre
 from coop_loc.fusion.clocks import ClockWatch
 from coop_loc.fusion.ordering import MAX_HELD, OrderingWindow
 from coop_loc.records import Range, Step, fusion_order
+from coop_loc.sim.marches import march
 
 
 def step(agent, t_s, seq=0):
@@ -91,3 +94,23 @@ def test_a_verdict_stands_while_the_rest_of_the_team_is_silent():
 def test_these_are_no_wrong_clocks(stamps):
     for seconds in 2, 4, 6, 10:
         assert not watch(stamps, seconds).offsets_s
+
+
+@pytest.mark.parametrize(
+    ("offset_s", "own_offset_s", "window_s", "dropped"),
+    [(-4, 0, 0.25, True), (4, 0, 0.25, True), (-4, 0, 5, False), (4, 4, 0.25, False)],
+    ids=["behind", "ahead", "delayed within the window", "the steps are delayed"],
+)
+def test_ranges_on_a_wrong_clock_are_dropped(offset_s, own_offset_s, window_s, dropped):
+    team = march(agents=2, steps=2).team
+    live = team.live.model_copy(update={"ordering_window": window_s})
+    centre = Centre(team.model_copy(update={"live": live}))
+    for seq in range(12):
+        now_s = seq + 100.0
+        for agent in team.agents:
+            centre.add(replace(step(agent, now_s, seq), point="left"), now_s)
+        centre.add(Range(now_s + offset_s, "agent0", "agent1", 10.0), now_s, "/ranges")
+        list(centre.advance(now_s))
+        centre.check_clocks(now_s, now_s + own_offset_s)
+    assert list(centre.clocks.offsets_s) == ["/ranges from agent0"]
+    assert (centre.counts["range dropped: wrong clock"] >= 8) == dropped

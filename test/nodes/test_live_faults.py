@@ -183,6 +183,7 @@ def test_bad_input_and_a_flood_are_refused_counted_and_logged_once(robots):
     assert robots.value(TEAM, "range refused: range not positive and finite") == 1
     assert robots.value(TEAM, "range refused: flood") > 11000
     assert robots.value("plain: agent", "step refused: duration negative or not finite") == 1
+    assert "refused a step" in robots.log(robots.process)
     assert "nobody" in robots.says(TEAM)
     assert len(robots.log(robots.process).splitlines()) < 40
 
