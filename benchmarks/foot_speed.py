@@ -21,7 +21,7 @@ if __name__ == "__mp_main__":  # the child process, which runs uncompiled
 import numpy as np
 from markdown_table import print_head, print_row
 from recordings import imu_streams
-from timing import cpu_s
+from timing import cpu_s, in_turns_s
 
 from coop_loc.files.inputs import read_inputs
 from coop_loc.files.lone_file import team_for
@@ -71,7 +71,7 @@ def beside_gaitmap(name: str, samples: Array) -> None:
         lambda: track(samples, len(samples)),
         lambda: RtsKalman().estimate(table, sampling_rate_hz=rate_hz),
     )
-    ours_s, theirs_s = np.min([[cpu_s(work, 2) for work in works] for _ in range(3)], axis=0)
+    ours_s, theirs_s = in_turns_s(*works, repeats=6)
     each_us = (f"{1e6 * time_s / len(samples):.2f}" for time_s in (ours_s, theirs_s))
     print_row(name, f"{rate_hz:.0f}", len(samples), *each_us, f"{theirs_s / ours_s:.0f}")
 

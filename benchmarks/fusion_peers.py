@@ -11,7 +11,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from gtsam_peer import run_batch, run_isam2
-from timing import cpu_s, fuse
+from timing import fuse, in_turns_s
 
 from coop_loc.files.inputs import read_inputs
 from coop_loc.files.team_file import load_team
@@ -26,15 +26,17 @@ def main() -> None:
     parser.add_argument("team", type=Path, help="its points must be ready-made steps")
     team = load_team(parser.parse_args().team)
     records = sorted(read_inputs(team), key=fusion_order)
-    journal = Journal()
-    fusion = fuse(Fusion(team, journal=journal), records)
-
-    online_s = cpu_s(lambda: fuse(Fusion(team), records), repeats=3)
-    isam2_s = cpu_s(lambda: run_isam2(team, records), repeats=3)
+    online_s, isam2_s = in_turns_s(
+        lambda: fuse(Fusion(team), records), lambda: run_isam2(team, records), repeats=5
+    )
     print(f"{len(records)} records")
     print(f"online: {online_s:.2f} s, iSAM2 {isam2_s:.2f} s, {isam2_s / online_s:.1f} times")
-    smooth_s = cpu_s(lambda: smooth_run(fusion, journal))
-    batch_s = cpu_s(lambda: run_batch(team, records))
+
+    journal = Journal()
+    fusion = fuse(Fusion(team, journal=journal), records)
+    smooth_s, batch_s = in_turns_s(
+        lambda: smooth_run(fusion, journal), lambda: run_batch(team, records), repeats=3
+    )
     print(f"smoother, with covariances: {smooth_s:.2f} s, GTSAM batch, without: {batch_s:.2f} s")
 
 

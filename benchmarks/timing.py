@@ -1,4 +1,4 @@
-"""What the fusion's speed benchmarks share."""
+"""What the speed benchmarks share."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -19,6 +19,11 @@ def cpu_s(work: Callable[[], object], repeats: int = 1) -> float:
         work()
         times_s.append(time.process_time() - began_s)
     return min(times_s)
+
+
+def in_turns_s(*works: Callable[[], object], repeats: int) -> list[float]:
+    """The least time of each. Taking turns, they share the changes of the machine's speed."""
+    return np.min([[cpu_s(work) for work in works] for _ in range(repeats)], axis=0).tolist()
 
 
 def fuse(fusion: Fusion, records: Iterable[Measurement]) -> Fusion:
