@@ -1,6 +1,6 @@
 """The sensors of one host in test_live_network.py, and a witness to what its agent publishes.
 
-Usage: namespace_host.py AGENT FOLDER. Files in the folder pace it, since no DDS reaches the test.
+Usage: namespace_host.py AGENT FOLDER CUT_S. Files in FOLDER pace it, as no DDS reaches the test.
 """
 
 import sys
@@ -23,7 +23,7 @@ def scenario():
     return walk(paths, np.random.default_rng(1), noise_m=0.1, cauchy=False, anchors=anchors)
 
 
-def main(agent, folder):
+def main(agent, folder, cut_s):
     simulated, probe = scenario(), Probe(domain=0)
     own = [
         record
@@ -41,7 +41,8 @@ def main(agent, folder):
         heard = sum(int(count) for key, count in counts.items() if key.startswith("range "))
         # The last ones may be waiting for the next step.
         sent = sum(isinstance(r, Range) and r.t_s < t_s - 1 for r in simulated.readings)
-        return probe.value(TEAM, "steps fused") >= 4 * t_s and heard >= sent
+        # A host that DDS has forgotten loses its ranges; only steps are sent again.
+        return probe.value(TEAM, "steps fused") >= 4 * t_s and (heard >= sent or cut_s)
 
     inputs = inputs_of(on_topics(simulated.team))
     probe.connect(
@@ -66,4 +67,4 @@ def main(agent, folder):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], Path(sys.argv[2]))
+    main(sys.argv[1], Path(sys.argv[2]), int(sys.argv[3]))

@@ -92,7 +92,7 @@ def test_after_loss_and_a_partition_the_poses_are_those_of_an_undisturbed_run(ri
         fusion = on("fusion", *live, "fusion", "--out", rig.folder / "live")
         for agent in HOSTS[1:]:
             on(agent, *live, agent)
-            on(agent, here / "namespace_host.py", agent, rig.folder)
+            on(agent, here / "namespace_host.py", agent, rig.folder, cut_s)
         phase("ready")
         set_links(alice=LOSSY, others=LOSSY)
         phase("lossy")
