@@ -6,8 +6,8 @@ option(INTERFACES_ONLY "Leave out the Python sources, for when pip has installed
 set(INTERFACE_DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 include(resource/interfaces.cmake)
 
-# The ROS wheels lack tf2_msgs.
-find_package(tf2_msgs QUIET)
+# The ROS wheels lack tf2_msgs. That of another environment, which is merely on PATH, will not do.
+find_package(tf2_msgs QUIET HINTS ENV AMENT_PREFIX_PATH NO_SYSTEM_ENVIRONMENT_PATH)
 if(NOT tf2_msgs_FOUND)
   include(ExternalProject)
   set(tf2_stage ${CMAKE_CURRENT_BINARY_DIR}/tf2_msgs_stage)
