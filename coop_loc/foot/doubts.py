@@ -10,7 +10,7 @@ from coop_loc.records import PointId, Step, StepFlag
 
 NEVER_RESTS = "the foot never rests, so no stance is found; the IMU must be fixed to a shoe"
 PATIENCE_S = 10.0
-STRIDE_M, REST_S = 0.6, 0.6
+FULL_STRIDE_M, REST_S = 0.6, 0.6
 LONGEST_STRIDE_M, HIGHEST_STRIDE_M, WILD_STRIDES = 5.0, 1.0, 5
 FAULTS = {
     StepFlag.GAP: "have missing samples; check the link or the logger's buffer",
@@ -41,7 +41,7 @@ class Doubts:
 
         # The turning points of a swinging arm or shin pass for short stances.
         rests = raw.stance_s > REST_S or raw.moving_s < raw.duration_s / 2
-        is_footlike = rests or length_m > STRIDE_M
+        is_footlike = rests or length_m > FULL_STRIDE_M
         self._fidgeted_s = 0.0 if is_footlike else self._fidgeted_s + raw.duration_s
         if self._fidgeted_s > PATIENCE_S:
             self._tell("for a while the foot never rests, nor strides; check the rate and mounting")

@@ -94,8 +94,9 @@ def test_the_page_shows_every_part_of_a_run(show, east_m):
     captions = [caption.text for caption in find("#links figcaption")]
     assert len(captions) == 2 and "12 of 120 rejected, median 0.10" in captions[0]
     assert "7.00 ± 1.00 %" in find("#scale-key")[0].text
-    assert find("#warnings li")[0].text.startswith("bo.base: 1 of ")
-    assert "steps have missing samples" in find("#warnings li")[0].text
+    assert find("#warnings li")[0].text == (
+        "bo.base: 1 of 1 steps have missing samples; check the link or the logger's buffer"
+    )
     assert "steps fused 1,234" in find("#counts")[0].text
 
 
